@@ -1,0 +1,115 @@
+//go:build !purego
+
+package kernel
+
+import "golang.org/x/sys/cpu"
+
+// Best returns the highest level that this build and processor have.
+func Best() Level {
+	switch {
+	case cpu.X86.HasAVX512F && cpu.X86.HasAVX512DQ && cpu.X86.HasAVX512VL:
+		return AVX512
+	case cpu.X86.HasAVX2 && cpu.X86.HasFMA:
+		return AVX2
+	}
+	return Portable
+}
+
+var masks = [2 * batch]int64{-1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1}
+
+// firstLanes points at n words of ones followed by zeros.
+func firstLanes(n int) *int64 { return &masks[batch-n] }
+
+func (s Stream) batchesVector(dst []float64, block uint64, skip int, normal bool) {
+	p, n := &dst[0], len(dst)
+	if level == AVX512 {
+		wordsAVX512(p, n, skip, s.Key, s.ID, block)
+		if normal {
+			boxMullerAVX512(p, n)
+		} else {
+			uniformAVX512(p, n)
+		}
+		return
+	}
+	wordsAVX2(p, n, skip, s.Key, s.ID, block)
+	if normal {
+		boxMullerAVX2(p, n)
+	} else {
+		uniformAVX2(p, n)
+	}
+}
+
+func expVector(v []float64) {
+	if level == AVX512 {
+		expAVX512(&v[0], len(v))
+	} else {
+		expAVX2(&v[0], len(v))
+	}
+}
+
+func affineVector(v []float64, scale, shift float64) {
+	if level == AVX512 {
+		affineAVX512(&v[0], len(v), scale, shift)
+	} else {
+		affineAVX2(&v[0], len(v), scale, shift)
+	}
+}
+
+func axpyVector(y []float64, a float64, x []float64) {
+	if level == AVX512 {
+		axpyAVX512(&y[0], &x[0], len(x), a, firstLanes(len(x)&7))
+	} else {
+		axpyAVX2(&y[0], &x[0], len(x), a, firstLanes(len(x)&3))
+	}
+}
+
+func dotVector(x, y []float64) float64 {
+	if level == AVX512 {
+		return dotAVX512(&x[0], &y[0], len(x))
+	}
+	return dotAVX2(&x[0], &y[0], len(x))
+}
+
+func maxAbsVector(v []float64) uint32 {
+	if level == AVX512 {
+		return maxAbsAVX512(&v[0], len(v))
+	}
+	return maxAbsAVX2(&v[0], len(v))
+}
+
+func (a *Adjacency) mixVector(dst, v, own []float64, width int, start []int, keep, scale float64) {
+	rows := len(start) - 1
+	if level == AVX512 {
+		mixAVX512(&dst[0], &v[0], &own[0], width, rows, &start[0], &a.To[0], &a.Weight[0], keep, scale, firstLanes(width&7))
+	} else {
+		mixAVX2(&dst[0], &v[0], &own[0], width, rows, &start[0], &a.To[0], &a.Weight[0], keep, scale, firstLanes(width&3))
+	}
+}
+
+// gemmVector tiles the product without packing it. A panel of B, depth rows by
+// one tile, stays in the first cache while a band of A goes by from the second.
+func gemmVector(m, n, k int, alpha float64, a []float64, aRow, aCol int, b []float64, ldb int, c []float64, ldc int) {
+	const depth, band = 128, 256
+	lanes, tall, pair, row := 4, tileTallAVX2, tilePairAVX2, tileRowAVX2
+	if level == AVX512 {
+		lanes, tall, pair, row = 8, tileTallAVX512, tilePairAVX512, tileRowAVX512
+	}
+	for p := 0; p < k; p += depth {
+		for top := 0; top < m; top += band {
+			end := min(m, top+band)
+			for j := 0; j < n; j += 2 * lanes {
+				mask := firstLanes(min(n-j, 2*lanes))
+				for i := top; i < end; {
+					tile, rows := row, 1
+					if end-i >= lanes {
+						tile, rows = tall, lanes
+					} else if end-i >= 2 {
+						tile, rows = pair, 2
+					}
+					tile(&c[i*ldc+j], &a[i*aRow+p*aCol], &b[p*ldb+j], min(depth, k-p), 8*ldc, 8*aRow, 8*aCol, 8*ldb, alpha, mask)
+					i += rows
+				}
+			}
+		}
+	}
+}

@@ -1,0 +1,23 @@
+//go:build !amd64 || purego
+
+package kernel
+
+// Best returns the highest level that this build and processor have.
+func Best() Level { return Portable }
+
+// The level is always Portable here, so nothing calls these.
+
+const noVector = "kernel: no vector code in this build"
+
+func (Stream) batchesVector([]float64, uint64, int, bool) { panic(noVector) }
+func expVector([]float64)                                 { panic(noVector) }
+func affineVector([]float64, float64, float64)            { panic(noVector) }
+func axpyVector([]float64, float64, []float64)            { panic(noVector) }
+func dotVector(_, _ []float64) float64                    { panic(noVector) }
+func maxAbsVector([]float64) uint32                       { panic(noVector) }
+
+func (*Adjacency) mixVector(_, _, _ []float64, _ int, _ []int, _, _ float64) { panic(noVector) }
+
+func gemmVector(_, _, _ int, _ float64, _ []float64, _, _ int, _ []float64, _ int, _ []float64, _ int) {
+	panic(noVector)
+}

@@ -1,0 +1,31 @@
+// Package kernel holds the library's vector code: random variates, the
+// Laplacian product and dense linear algebra.
+//
+// Each kernel exists for AVX-512, for AVX2 and in portable Go, which the build
+// tag purego selects. All but Gemm give the same bits in the three forms: they
+// fuse no operations and keep one order of summation.
+package kernel
+
+//go:generate go run -C gen . -out ../kernel_amd64.s -stubs ../stubs_amd64.go -pkg kernel
+
+// Level is an instruction set.
+type Level int
+
+// The levels, slowest first.
+const (
+	Portable Level = iota
+	AVX2
+	AVX512
+)
+
+func (l Level) String() string { return [...]string{"portable", "avx2", "avx512"}[l] }
+
+var level = Best()
+
+// Use switches to a level no higher than Best, and returns the previous one.
+// It is for tests and benchmarks: no kernel may be running.
+func Use(l Level) Level {
+	previous := level
+	level = min(l, Best())
+	return previous
+}

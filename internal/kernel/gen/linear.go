@@ -1,0 +1,205 @@
+package main
+
+import (
+	"fmt"
+	"math"
+
+	"github.com/mmcloughlin/avo/build"
+	"github.com/mmcloughlin/avo/operand"
+	"github.com/mmcloughlin/avo/reg"
+)
+
+func (s isa) affine() {
+	s.text("affine", "func(v *float64, n int, scale, shift float64)")
+	v, n, scale, shift := integer("v"), integer("n"), s.broadcast("scale"), s.broadcast("shift")
+	loop("each", n, 16, func() {
+		at := s.span(v, 0, 1, 16/s.lanes)
+		store(at, s.add(s.mul(scale, at), shift))
+	}, v)
+	s.ret()
+}
+
+func (s isa) axpy() {
+	s.text("axpy", "func(y, x *float64, n int, a float64, mask *int64)")
+	y, x, n, a := integer("y"), integer("x"), integer("n"), s.broadcast("a")
+	for _, width := range []int{4, 1} {
+		loop(fmt.Sprint("by", width), n, width*s.lanes, func() {
+			at := s.span(y, 0, 1, width)
+			store(at, s.add(s.mul(a, s.span(x, 0, 1, width)), at))
+		}, x, y)
+	}
+	build.TESTQ(n, n)
+	build.JZ(operand.LabelRef("end"))
+	mask := s.mask(operand.Mem{Base: integer("mask")})
+	sum := s.add(s.mul(a, s.loadMasked(operand.Mem{Base: x}, mask)), s.loadMasked(operand.Mem{Base: y}, mask))
+	s.storeMasked(operand.Mem{Base: y}, sum[0], mask)
+	build.Label("end")
+	s.ret()
+}
+
+// dot keeps 16 partial sums whatever the register width, and adds them in halves.
+func (s isa) dot() {
+	s.text("dot", "func(x, y *float64, n int) float64")
+	x, y, n := integer("x"), integer("y"), integer("n")
+	var acc group
+	for range 16 / s.lanes {
+		acc = append(acc, s.zero())
+	}
+	loop("each", n, 16, func() {
+		for i, p := range s.mul(s.load(s.span(x, 0, 1, len(acc))), s.span(y, 0, 1, len(acc))) {
+			build.VADDPD(p, acc[i], acc[i])
+		}
+	}, x, y)
+	sum := acc
+	for len(sum) > 1 {
+		sum = s.add(sum[:len(sum)/2], sum[len(sum)/2:])
+	}
+	v, high := sum[0].(reg.VecVirtual), build.YMM()
+	if s.wide() {
+		build.VEXTRACTF64X4(operand.U8(1), v, high)
+		build.VADDPD(high, v.AsY(), v.AsY())
+	}
+	build.VEXTRACTF128(operand.U8(1), v.AsY(), high.AsX())
+	build.VADDPD(high.AsX(), v.AsX(), v.AsX())
+	build.VHADDPD(v.AsX(), v.AsX(), v.AsX())
+	build.VZEROUPPER()
+	build.Store(v.AsX(), build.ReturnIndex(0))
+	build.RET()
+}
+
+// maxAbs compares upper halves as integers, in which NaN is the largest.
+func (s isa) maxAbs() {
+	s.text("maxAbs", "func(v *float64, n int) uint32")
+	v, n := integer("v"), integer("n")
+	acc, keep := s.zero().(reg.VecVirtual), s.load(word(math.MaxInt32<<32))
+	loop("each", n, 16, func() {
+		for _, w := range s.and(keep, s.span(v, 0, 1, 16/s.lanes)) {
+			build.VPMAXUD(w, acc, acc)
+		}
+	}, v)
+	high := build.YMM()
+	if s.wide() {
+		build.VEXTRACTF64X4(operand.U8(1), acc, high)
+		build.VPMAXUD(high, acc.AsY(), acc.AsY())
+	}
+	build.VEXTRACTF128(operand.U8(1), acc.AsY(), high.AsX())
+	build.VPMAXUD(high.AsX(), acc.AsX(), acc.AsX())
+	build.VPSRLDQ(operand.U8(8), acc.AsX(), high.AsX())
+	build.VPMAXUD(high.AsX(), acc.AsX(), acc.AsX())
+	out := build.GP32()
+	build.VPEXTRD(operand.U8(1), acc.AsX(), out)
+	build.Store(out, build.ReturnIndex(0))
+	s.ret()
+}
+
+func (s isa) mix() {
+	s.text("mix", "func(dst, v, own *float64, width, rows int, start *int, to *int32, weight *float64, keep, scale float64, mask *int64)")
+	dst, v, own, stride := integer("dst"), integer("v"), integer("own"), integer("width")
+	rows, start, to, weight := integer("rows"), integer("start"), integer("to"), integer("weight")
+	keep, scale := s.broadcast("keep"), s.broadcast("scale")
+	mask := s.mask(operand.Mem{Base: integer("mask")})
+	build.SHLQ(operand.U8(3), stride)
+	column, left := build.GP64(), build.GP64()
+
+	columns := func(name string, width int, read func(group) group) group {
+		mine := read(s.span(own, 0, 1, width))
+		var acc group
+		for range width {
+			acc = append(acc, s.zero())
+		}
+		edge := build.GP64()
+		build.MOVQ(operand.Mem{Base: start}, edge)
+		build.JMP(operand.LabelRef(name + "test"))
+		build.Label(name + "edge")
+		theirs := build.GP64()
+		build.MOVLQSX(operand.Mem{Base: to, Index: edge, Scale: 4}, theirs)
+		build.IMULQ(stride, theirs)
+		build.ADDQ(column, theirs)
+		w := s.apply(build.VBROADCASTSD, group{operand.Mem{Base: weight, Index: edge, Scale: 8}})
+		for i, term := range s.mul(s.sub(mine, read(s.span(theirs, 0, 1, width))), w) {
+			build.VADDPD(term, acc[i], acc[i])
+		}
+		build.INCQ(edge)
+		build.Label(name + "test")
+		build.CMPQ(edge, operand.Mem{Base: start, Disp: 8})
+		build.JL(operand.LabelRef(name + "edge"))
+		return s.add(s.mul(mine, keep), s.mul(acc, scale))
+	}
+
+	build.Label("row")
+	build.MOVQ(v, column)
+	build.Load(build.Param("width"), left)
+	for _, width := range []int{s.lanes / 2, 1} {
+		name := fmt.Sprint("by", width)
+		loop(name, left, width*s.lanes, func() {
+			store(s.span(dst, 0, 1, width), columns(name, width, s.load))
+		}, dst, own, column)
+	}
+	build.TESTQ(left, left)
+	build.JZ(operand.LabelRef("next"))
+	tail := columns("tail", 1, func(at group) group { return s.loadMasked(at[0], mask) })
+	s.storeMasked(operand.Mem{Base: dst}, tail[0], mask)
+	build.LEAQ(operand.Mem{Base: dst, Index: left, Scale: 8}, dst)
+	build.LEAQ(operand.Mem{Base: own, Index: left, Scale: 8}, own)
+	build.Label("next")
+	build.ADDQ(operand.U8(8), start)
+	build.DECQ(rows)
+	build.JNZ(operand.LabelRef("row"))
+	s.ret()
+}
+
+// gemm emits C += alpha·A·B for tiles two registers wide: a tall tile, one of
+// two rows and one of a single row. Strides are in bytes.
+func (s isa) gemm() {
+	for _, tile := range []struct {
+		name string
+		rows int
+	}{{"Tall", s.lanes}, {"Pair", 2}, {"Row", 1}} {
+		s.text("tile"+tile.name, "func(c, a, b *float64, k, cRow, aRow, aCol, bRow int, alpha float64, mask *int64)")
+		a, b, k := integer("a"), integer("b"), integer("k")
+		aRow, aCol, bRow, masks := integer("aRow"), integer("aCol"), integer("bRow"), integer("mask")
+		mask := group{s.mask(operand.Mem{Base: masks}), s.mask(operand.Mem{Base: masks, Disp: s.bytes()})}
+		bases := []reg.Register{a}
+		for len(bases)*2 < tile.rows {
+			next := build.GP64()
+			build.LEAQ(operand.Mem{Base: bases[len(bases)-1], Index: aRow, Scale: 2}, next)
+			bases = append(bases, next)
+		}
+		acc := make([]group, tile.rows)
+		for i := range acc {
+			acc[i] = group{s.zero(), s.zero()}
+		}
+		build.Label("each")
+		var row group
+		for j, at := range s.span(b, 0, 1, 2) {
+			row = append(row, s.loadMasked(at, mask[j])...)
+		}
+		for i := range acc {
+			at := operand.Mem{Base: bases[i/2]}
+			if i%2 == 1 {
+				at = at.Idx(aRow, 1)
+			}
+			entry := s.apply(build.VBROADCASTSD, group{at})
+			for j := range row {
+				build.VFMADD231PD(row[j], entry[0], acc[i][j])
+			}
+		}
+		for _, base := range bases {
+			build.ADDQ(aCol, base)
+		}
+		build.ADDQ(bRow, b)
+		build.DECQ(k)
+		build.JNZ(operand.LabelRef("each"))
+
+		c, cRow, alpha := integer("c"), integer("cRow"), s.broadcast("alpha")
+		for i := range acc {
+			for j, at := range s.span(c, 0, 1, 2) {
+				sum := s.loadMasked(at, mask[j])[0]
+				build.VFMADD231PD(acc[i][j], alpha[0], sum)
+				s.storeMasked(at, sum, mask[j])
+			}
+			build.ADDQ(cRow, c)
+		}
+		s.ret()
+	}
+}
