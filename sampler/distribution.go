@@ -1,0 +1,141 @@
+package sampler
+
+import (
+	"math/rand/v2"
+
+	"gonum.org/v1/gonum/mat"
+	"gonum.org/v1/gonum/stat/distmv"
+	"gonum.org/v1/gonum/stat/distuv"
+)
+
+// A Distribution is the law of a random vector. Only this package implements
+// it; use [Func] or [FromGonum] for a law of your own.
+type Distribution interface {
+	// Dim returns the number of entries in a sample.
+	Dim() int
+	// compile appends copies independent copies of the law to d.
+	compile(d *Drawer, copies int) error
+}
+
+// Fixed is a vector that is not random.
+type Fixed []float64
+
+// Normal is the normal distribution.
+type Normal struct{ Mean, SD float64 }
+
+// Uniform is the uniform distribution on an interval.
+type Uniform struct{ Low, High float64 }
+
+// LogNormal is exp(Mu + Sigma·Z), with Z standard normal.
+type LogNormal struct{ Mu, Sigma float64 }
+
+// Joint stacks its parts into one vector. They are independent, except that
+// [Scenarios] with the same Data take the same row.
+type Joint []Distribution
+
+// Repeat stacks a distribution N times, as a [Joint] of N copies would.
+type Repeat struct {
+	Of Distribution
+	N  int
+}
+
+// Scenarios draws a row of Data at random, so that columns keep their
+// correlation. Data is not copied and must not change.
+type Scenarios struct {
+	// Data has one observation in each row.
+	Data *mat.Dense
+	// Columns picks the entries of a sample; nil means all.
+	Columns []int
+	// Names optionally labels the columns of Data, for writing game files.
+	Names []string
+}
+
+// Func is a distribution given by a func.
+type Func struct {
+	// Size is the number of entries in a sample.
+	Size int
+	// Draw writes one sample, taking its randomness from rng alone. It may be
+	// called concurrently.
+	Draw func(dst []float64, rng *rand.Rand)
+	// Mean is the expectation, or nil if it is not known.
+	Mean []float64
+}
+
+// Dim returns the length of f.
+func (f Fixed) Dim() int { return len(f) }
+
+// Dim returns 1.
+func (Normal) Dim() int { return 1 }
+
+// Dim returns 1.
+func (Uniform) Dim() int { return 1 }
+
+// Dim returns 1.
+func (LogNormal) Dim() int { return 1 }
+
+// Dim returns Size.
+func (f Func) Dim() int { return f.Size }
+
+// Dim returns N times the dimension of Of.
+func (r Repeat) Dim() int { return r.N * Joint{r.Of}.Dim() }
+
+// Dim returns the sum of the parts' dimensions.
+func (j Joint) Dim() int {
+	n := 0
+	for _, part := range j {
+		if part != nil {
+			n += part.Dim()
+		}
+	}
+	return n
+}
+
+// Dim returns the number of columns picked.
+func (s Scenarios) Dim() int {
+	if s.Columns != nil || s.Data == nil {
+		return len(s.Columns)
+	}
+	_, cols := s.Data.Dims()
+	return cols
+}
+
+// FromGonum adapts a univariate distribution, which build makes on the source
+// that it is given. The mean is known if the distribution has a Mean method.
+func FromGonum(build func(rand.Source) distuv.Rander) Distribution {
+	if build == nil {
+		return Func{Size: 1}
+	}
+	c := custom{size: 1, bind: func(s *Stream) func([]float64) {
+		r := build(s)
+		return func(dst []float64) { dst[0] = r.Rand() }
+	}}
+	if m, ok := build(new(Stream)).(interface{ Mean() float64 }); ok {
+		c.mean = []float64{m.Mean()}
+	}
+	return c
+}
+
+// FromGonumVector is [FromGonum] for a multivariate distribution.
+func FromGonumVector(build func(rand.Source) distmv.Rander) Distribution {
+	if build == nil {
+		return Func{Size: 1}
+	}
+	first := build(new(Stream))
+	c := custom{size: len(first.Rand(nil)), bind: func(s *Stream) func([]float64) {
+		r := build(s)
+		return func(dst []float64) { r.Rand(dst) }
+	}}
+	if m, ok := first.(interface{ Mean([]float64) []float64 }); ok {
+		c.mean = m.Mean(nil)
+	}
+	return c
+}
+
+// custom is a law that draws from a source, one sample at a time.
+type custom struct {
+	size int
+	bind func(*Stream) func(dst []float64)
+	mean []float64
+}
+
+func (c custom) Dim() int { return c.size }
