@@ -1,0 +1,201 @@
+package game
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"sync"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/sgne-go/sgne/internal/kernel"
+	"github.com/sgne-go/sgne/internal/model"
+	"github.com/sgne-go/sgne/internal/parallel"
+	"github.com/sgne-go/sgne/sampler"
+)
+
+// A form is a gradient that is affine in its coefficients. Each agent numbers
+// its coefficients in the form's own way.
+type form interface {
+	meanGradient(i int, dst, own, others []float64)
+	meanCost(i int, own, others []float64) float64
+	// random adds agent i's random coefficients to n.
+	random(i int, n *noise)
+	// perturb adds to dst what the change in n's coefficients does to the gradient.
+	perturb(i int, dst, own, others []float64, n *noise, change []float64)
+	// clone returns a copy that shift may change, and installs it in m.
+	clone(m *model.Game) form
+	shift(i int, n *noise, change []float64)
+	operations() int
+}
+
+// noise is one agent's random coefficients.
+type noise struct {
+	parts  sampler.Joint
+	target []int // the coefficient that each entry is, or −1 for another agent's
+	mean   []float64
+	drawer *sampler.Drawer
+}
+
+// add takes in the random ones among the entries lo to hi of a vector of
+// coefficients. describe gives an entry's number and its mean.
+func (n *noise) add(d sampler.Distribution, lo, hi int, describe func(entry int) (target int, mean float64)) {
+	eachRandom(d, lo, hi, func(at int, part sampler.Distribution) {
+		n.parts = append(n.parts, part)
+		for entry := at; entry < at+part.Dim(); entry++ {
+			target, mean := -1, 0.0
+			if entry >= lo && entry < hi {
+				target, mean = describe(entry)
+			}
+			n.target, n.mean = append(n.target, target), append(n.mean, mean)
+		}
+	})
+}
+
+// change returns how far an average of the coefficients lies from their mean.
+func (n *noise) change(w *work, s sampler.Stream, samples int64, mode sampler.Mode) ([]float64, error) {
+	change := grow(&w.noise, len(n.mean))
+	err := n.drawer.Average(w.ctx, change, s, samples, mode)
+	kernel.Axpy(change, -1, n.mean)
+	return change, err
+}
+
+// builtin are the costs of a game given by coefficients.
+type builtin struct {
+	form
+	// noises is made on first use: the solver needs only the means.
+	noises func() ([]noise, error)
+}
+
+func newBuiltin(m *model.Game, f form) *Game {
+	b := &builtin{form: f}
+	b.noises = sync.OnceValues(func() ([]noise, error) {
+		noises := make([]noise, m.Agents())
+		for i := range noises {
+			n := &noises[i]
+			f.random(i, n)
+			var err error
+			if n.drawer, err = sampler.NewDrawer(n.parts); err != nil {
+				return nil, err
+			}
+		}
+		return noises, nil
+	})
+	return assemble(m, b, nil)
+}
+
+func (b *builtin) gradient(w *work, i int, dst, own, others []float64, d *draw) error {
+	b.meanGradient(i, dst, own, others)
+	if d.mode == sampler.Mean {
+		return nil
+	}
+	noises, err := b.noises()
+	if err != nil {
+		return err
+	}
+	change, err := noises[i].change(w, d.stream(i), d.samples, d.mode)
+	b.perturb(i, dst, own, others, &noises[i], change)
+	return err
+}
+
+func (b *builtin) cost(_ *work, i int, own, others []float64) (float64, error) {
+	return b.meanCost(i, own, others), nil
+}
+
+func (b *builtin) load(d *draw) float64 {
+	load := float64(b.operations())
+	if d.mode == sampler.Mean {
+		return load
+	}
+	noises, _ := b.noises() // gradient reports the error
+	if len(noises) == 0 {
+		return load
+	}
+	first := &noises[0]
+	perAgent := 150 + float64(len(first.mean))
+	if d.mode == sampler.Draws || !first.onlyNormal() {
+		perAgent += float64(d.samples) * float64(max(1, len(first.mean)))
+	}
+	return load + float64(len(noises))*perAgent
+}
+
+// onlyNormal reports whether the batch mean has an exact law.
+func (n *noise) onlyNormal() bool {
+	return !slices.ContainsFunc(n.parts, func(d sampler.Distribution) bool {
+		if r, ok := d.(sampler.Repeat); ok {
+			d = r.Of
+		}
+		_, normal := d.(sampler.Normal)
+		return !normal
+	})
+}
+
+func (b *builtin) averaged(ctx context.Context, m *model.Game, r *replay) (_ costs, err error) {
+	if !r.blackBox {
+		return b, nil
+	}
+	noises, err := b.noises()
+	if err != nil {
+		return nil, err
+	}
+	out := *b
+	out.form = b.clone(m)
+	var failure parallel.Failure
+	average := func(lo, hi int) (err error) {
+		w := takeWork(ctx)
+		defer w.release(&err)
+		for w.agent = m.First + lo; w.agent < m.First+hi; w.agent++ {
+			change, err := noises[w.agent].change(w, r.stream(w.agent), r.samples, sampler.Draws)
+			if err = cmp.Or(err, ctx.Err()); err != nil {
+				return err
+			}
+			out.shift(w.agent, &noises[w.agent], change)
+		}
+		return nil
+	}
+	parallel.New(r.workers, func(lo, hi int) {
+		if err := average(lo, hi); err != nil {
+			failure.Set(lo, err)
+		}
+	}).Run(m.Last-m.First, b.load(&draw{mode: sampler.Draws, samples: r.samples}))
+	return &out, failure.Take()
+}
+
+func (b *builtin) spread(ctx context.Context, g *Game, s *spread, x []float64) error {
+	noises, err := b.noises()
+	if err != nil {
+		return err
+	}
+	if r := g.replayed; r != nil && r.blackBox {
+		return g.eachAgent(ctx, x, func(w *work, i int, own, others []float64) error {
+			n := &noises[i]
+			if len(n.mean) == 0 {
+				return nil
+			}
+			// The covariance is the same whatever the mean, so the coefficients
+			// themselves can stand for their change.
+			e := sampler.Estimator{Noise: n.drawer, Sample: func(dst, _, xi []float64) { b.perturb(i, dst, own, others, n, xi) }}
+			return s.observe(w.ctx, i, e, nil, nil, r.stream(i), r.samples)
+		})
+	}
+	// The gradient is affine in the data, so it is enough to factor the
+	// covariance of the columns, however many rows and agents there are.
+	var tables []*mat.Dense
+	cells := map[*mat.Dense][]cell{}
+	for i := range noises {
+		eachCell(noises[i].parts, 0, func(at int, data *mat.Dense, column int) {
+			if cells[data] == nil {
+				tables = append(tables, data)
+			}
+			cells[data] = append(cells[data], cell{int32(i), int32(at), int32(column)})
+		})
+	}
+	others := g.others(x)
+	for _, data := range tables {
+		s.addTable(data, cells[data], func(dst []float64, i int, change func(size int) []float64) {
+			lo, hi := g.Span(i)
+			b.perturb(i, dst[lo:hi], x[lo:hi], others, &noises[i], change(len(noises[i].mean)))
+		})
+	}
+	return nil
+}

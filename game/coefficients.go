@@ -1,0 +1,106 @@
+package game
+
+import (
+	"errors"
+	"fmt"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/sgne-go/sgne/internal/box"
+	"github.com/sgne-go/sgne/internal/model"
+	"github.com/sgne-go/sgne/sampler"
+)
+
+// readMean sets dst to the mean of a vector of coefficients, of which nil is
+// zero, and notes its noise in m. It reports whether there is any.
+func readMean(m *model.Game, dst []float64, path string, d sampler.Distribution) (bool, *FieldError) {
+	if d == nil {
+		clear(dst)
+		return false, nil
+	}
+	if n := d.Dim(); n != 1 && n != len(dst) {
+		return false, fieldError(path, -1, "has %d entries, want 1 or %d", n, len(dst))
+	}
+	if fixed, ok := d.(sampler.Fixed); ok {
+		if j := nonFinite(fixed); j >= 0 {
+			return false, fieldError(fmt.Sprintf("%s[%d]", path, j), -1, "is %v", fixed[j])
+		}
+		for j := range dst {
+			dst[j] = box.At(fixed, j, 0)
+		}
+		return false, nil
+	}
+	drawer, err := sampler.NewDrawer(d)
+	if err == nil {
+		err = drawer.Mean(dst[:d.Dim()])
+	}
+	if errors.Is(err, sampler.ErrNoMean) {
+		err = fmt.Errorf("%w; give it one, or write the game as a Spec", err)
+	}
+	if err != nil {
+		return false, &FieldError{Path: path, Agent: -1, Err: err}
+	}
+	for j := d.Dim(); j < len(dst); j++ {
+		dst[j] = dst[0]
+	}
+	tables, other := drawer.Sources()
+	m.Scenarios = m.Scenarios || len(tables) > 0
+	m.Random = m.Random || m.Scenarios || other
+	return other || len(tables) > 0, nil
+}
+
+// eachRandom calls f on the random parts of a vector of coefficients that
+// overlap its entries lo to hi, with the place at which each starts.
+func eachRandom(d sampler.Distribution, lo, hi int, f func(at int, part sampler.Distribution)) {
+	if d != nil && d.Dim() == 1 {
+		d = sampler.Repeat{Of: d, N: hi}
+	}
+	var walk func(d sampler.Distribution, at int)
+	walk = func(d sampler.Distribution, at int) {
+		switch d := d.(type) {
+		case nil, sampler.Fixed:
+		case sampler.Joint:
+			for _, part := range d {
+				if at < hi && at+part.Dim() > lo {
+					walk(part, at)
+				}
+				at += part.Dim()
+			}
+		case sampler.Repeat:
+			if _, fixed := d.Of.(sampler.Fixed); !fixed && d.Dim() > 0 {
+				size := d.Of.Dim()
+				first, last := max(0, (lo-at)/size), min(d.N, (hi-at+size-1)/size)
+				f(at+first*size, sampler.Repeat{Of: d.Of, N: last - first})
+			}
+		default:
+			f(at, d)
+		}
+	}
+	walk(d, 0)
+}
+
+// eachCell calls f on the entries of a distribution, numbered from at, that are
+// columns of scenario data.
+func eachCell(d sampler.Distribution, at int, f func(at int, data *mat.Dense, column int)) {
+	switch d := d.(type) {
+	case *sampler.Scenarios:
+		eachCell(*d, at, f)
+	case sampler.Scenarios:
+		for j := range d.Dim() {
+			column := j
+			if d.Columns != nil {
+				column = d.Columns[j]
+			}
+			f(at+j, d.Data, column)
+		}
+	case sampler.Joint:
+		for _, part := range d {
+			eachCell(part, at, f)
+			at += part.Dim()
+		}
+	case sampler.Repeat:
+		for k := range d.N {
+			eachCell(d.Of, at+k*d.Of.Dim(), f)
+		}
+	}
+}

@@ -1,0 +1,276 @@
+package game
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/sgne-go/sgne/internal/box"
+	"github.com/sgne-go/sgne/internal/kernel"
+	"github.com/sgne-go/sgne/internal/model"
+	"github.com/sgne-go/sgne/internal/sparse"
+	"github.com/sgne-go/sgne/sampler"
+)
+
+// funcs are the costs of a game given by funcs.
+type funcs struct {
+	m        *model.Game
+	agents   []funcAgent
+	coupling *sparse.Matrix // of a linearly coupled game
+	wardrop  bool
+}
+
+// A funcAgent's funcs take an argument, and differentiate width of its entries
+// from at on, of which the first Dim are the agent's own.
+type funcAgent struct {
+	Agent
+	at, width int
+	box       box.Box
+
+	drawer     *sampler.Drawer
+	mean       []float64 // nil if not known
+	tables     []*mat.Dense
+	continuous bool
+	// replay, if set, stands in for the expectation.
+	replay *replay
+}
+
+func (a *funcAgent) random() bool { return a.continuous || len(a.tables) > 0 }
+
+// known reports whether the funcs' expectation follows from the noise alone.
+func (a *funcAgent) known() bool {
+	return !a.random() || a.AffineInNoise && a.mean != nil || len(a.tables) == 1 && !a.continuous
+}
+
+// sweep returns the least multiple of the rows of scenario data that is at
+// least n, and whether there is such data.
+func (a *funcAgent) sweep(n int64) (int64, bool) {
+	if len(a.tables) == 0 {
+		return n, false
+	}
+	rows := int64(a.tables[0].RawMatrix().Rows)
+	return (n + rows - 1) / rows * rows, true
+}
+
+// sample returns the draws that stand in for the expectation.
+func (a *funcAgent) sample(agent int) (s sampler.Stream, n int64, sweep bool) {
+	if a.replay == nil {
+		n, sweep = a.sweep(1)
+		return s, n, sweep
+	}
+	if n = a.replay.samples; !a.replay.blackBox {
+		n, sweep = a.sweep(n)
+	}
+	return a.replay.stream(agent), n, sweep
+}
+
+// average sets dst to the mean of a func, given for a sample or for a batch.
+func (a *funcAgent) average(w *work, dst, x []float64, sample, sum func(dst, x, xi []float64), d *draw) error {
+	once := func(xi []float64) error {
+		clear(dst)
+		if sum != nil {
+			sample = sum
+		}
+		sample(dst, x, xi)
+		return nil
+	}
+	e := sampler.Estimator{Noise: a.drawer, Sample: sample, Sum: sum}
+	stream, n, mode := d.stream(w.agent), d.samples, d.mode
+	switch {
+	case !a.random():
+		return once(a.mean)
+	case mode != sampler.Mean && a.replay == nil:
+	case a.replay == nil && !a.known():
+		return ErrNoExpectation
+	case a.replay == nil && a.AffineInNoise && a.mean != nil:
+		return once(a.mean)
+	default:
+		stream, n, e.Sweep = a.sample(w.agent)
+		mode = sampler.Draws
+	}
+	if !a.AffineInNoise || e.Sweep {
+		return e.Estimate(w.ctx, dst, x, stream, n)
+	}
+	xi := grow(&w.noise, a.drawer.Dim())
+	if err := a.drawer.Average(w.ctx, xi, stream, n, mode); err != nil {
+		return err
+	}
+	return once(xi)
+}
+
+var errGradientNotFinite = fmt.Errorf("the gradient %w", ErrNotFinite)
+
+// gradient sets dst, of the agent's width, to the mean gradient at the argument x.
+func (a *funcAgent) gradient(w *work, dst, x []float64, d *draw) error {
+	var err error
+	if a.Expected != nil && d.mode == sampler.Mean && a.replay == nil {
+		clear(dst)
+		a.Expected(dst, x)
+	} else {
+		err = a.average(w, dst, x, a.sampleGradient(w), a.BatchGradient, d)
+	}
+	switch {
+	case err != nil || model.Finite(dst...):
+		return err
+	case a.Gradient == nil && a.BatchGradient == nil:
+		return errCostNotFinite
+	}
+	return errGradientNotFinite
+}
+
+// sampleGradient returns the gradient for one sample.
+func (a *funcAgent) sampleGradient(w *work) func(dst, x, xi []float64) {
+	switch {
+	case a.Gradient != nil:
+		return a.Gradient
+	case a.BatchGradient != nil:
+		return a.BatchGradient
+	}
+	return w.differentiate(a)
+}
+
+// differences sets dst to the numerical gradient of the cost. It perturbs x and restores it.
+func (a *funcAgent) differences(dst, x, xi []float64) {
+	for k := range dst {
+		j, lower, upper := a.at+k, math.Inf(-1), math.Inf(1)
+		if k < a.Dim {
+			lower, upper, _ = a.box.Entry(k)
+		}
+		at := x[j]
+		dst[k] = model.Derivative(func(t float64) float64 {
+			x[j] = t
+			return a.Cost(x, xi)
+		}, at, lower, upper)
+		x[j] = at
+	}
+}
+
+// argument returns what the agent's funcs receive.
+func (f *funcs) argument(w *work, own, others []float64) []float64 {
+	switch {
+	case f.coupling != nil:
+		return own
+	case f.m.Group == nil:
+		return others
+	}
+	x := grow(&w.argument, 2*len(own))
+	for j, sum := range others {
+		x[j], x[len(own)+j] = own[j], sum/float64(len(f.agents))
+	}
+	return x
+}
+
+// reduce turns the two partial gradients of an aggregative agent into its own.
+func (f *funcs) reduce(dst, partials []float64) {
+	if copy(dst, partials); len(partials) > len(dst) && !f.wardrop {
+		kernel.Axpy(dst, 1/float64(len(f.agents)), partials[len(dst):])
+	}
+}
+
+func (f *funcs) gradient(w *work, i int, dst, own, others []float64, d *draw) error {
+	a := &f.agents[i]
+	partials := grow(&w.partials, a.width)
+	if err := a.gradient(w, partials, f.argument(w, own, others), d); err != nil {
+		return err
+	}
+	f.reduce(dst, partials)
+	if f.coupling != nil {
+		for j := range dst {
+			dst[j] += f.coupling.Dot(f.m.Starts[i]+j, others)
+		}
+	}
+	return nil
+}
+
+var (
+	errNoCost        = errors.New("the agent has no cost func")
+	errCostNotFinite = fmt.Errorf("the cost %w", ErrNotFinite)
+)
+
+func (f *funcs) cost(w *work, i int, own, others []float64) (float64, error) {
+	a := &f.agents[i]
+	if a.Cost == nil || a.replay == nil && !a.known() {
+		return 0, errNoCost
+	}
+	var cost [1]float64
+	err := a.average(w, cost[:], f.argument(w, own, others), func(dst, x, xi []float64) { dst[0] = a.Cost(x, xi) }, nil, &expectation)
+	if err == nil && !model.Finite(cost[0]) {
+		err = errCostNotFinite
+	}
+	if f.coupling != nil {
+		for j, v := range own {
+			cost[0] += v * f.coupling.Dot(f.m.Starts[i]+j, others)
+		}
+	}
+	return cost[0], err
+}
+
+// load judges by the first agent: it only decides whether to use more cores.
+func (f *funcs) load(d *draw) float64 {
+	a, samples := &f.agents[f.m.First], int64(1)
+	switch {
+	case !a.random() || a.replay == nil && a.AffineInNoise && d.mode != sampler.Draws:
+	case d.mode != sampler.Mean && a.replay == nil:
+		samples = d.samples
+	default:
+		_, samples, _ = a.sample(0)
+	}
+	return float64(len(f.agents)) * (100 + float64(samples)*float64(4+a.width+a.drawer.Dim()))
+}
+
+func (f *funcs) averaged(_ context.Context, m *model.Game, r *replay) (costs, error) {
+	out := *f
+	out.m, out.agents = m, slices.Clone(f.agents)
+	for i := m.First; i < m.Last; i++ {
+		if a := &out.agents[i]; a.random() && (r.blackBox || !a.known() && a.Expected == nil) {
+			a.replay = r
+		}
+	}
+	if f.coupling != nil {
+		out.exposeCoupled(m)
+	}
+	return &out, nil
+}
+
+func (f *funcs) spread(ctx context.Context, g *Game, s *spread, x []float64) error {
+	return g.eachAgent(ctx, x, func(w *work, i int, own, others []float64) error {
+		a := &f.agents[i]
+		if a.replay == nil && (len(a.tables) == 0 || a.Expected != nil && !a.known()) {
+			return nil
+		}
+		e := sampler.Estimator{Noise: a.drawer}
+		var stream sampler.Stream
+		var n int64
+		stream, n, e.Sweep = a.sample(i)
+		partials, gradient := make([]float64, a.width), a.sampleGradient(w)
+		e.Sample = func(dst, x, xi []float64) {
+			// Where the rest of the noise is averaged exactly, only the data errs.
+			if a.replay == nil && !(len(a.tables) == 1 && !a.continuous) {
+				xi = onlyScenarios(a, xi)
+			}
+			clear(partials)
+			gradient(partials, x, xi)
+			f.reduce(dst, partials)
+		}
+		var table *mat.Dense
+		if e.Sweep {
+			table = a.tables[0]
+		}
+		return s.observe(w.ctx, i, e, table, f.argument(w, own, others), stream, n)
+	})
+}
+
+// onlyScenarios returns the mean of the noise, with the first table's entries taken from xi.
+func onlyScenarios(a *funcAgent, xi []float64) []float64 {
+	out := slices.Clone(a.mean)
+	eachCell(a.Noise, 0, func(at int, data *mat.Dense, _ int) {
+		if data == a.tables[0] {
+			out[at] = xi[at]
+		}
+	})
+	return out
+}

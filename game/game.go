@@ -1,0 +1,127 @@
+package game
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+
+	"github.com/sgne-go/sgne/internal/model"
+)
+
+// A Definition is one of [Spec], [AggregativeSpec], [CoupledSpec], [Cournot],
+// [Aggregative] and [Quadratic].
+type Definition interface {
+	build() (*Game, error)
+}
+
+type handle = model.Handle
+
+// A Game is a definition that has been checked and laid out for computing.
+type Game struct {
+	handle
+	m     *model.Game
+	costs costs
+	// replayed is set in a sample-average game.
+	replayed *replay
+	known    *knownConstants
+}
+
+type knownConstants struct {
+	once sync.Once
+	Constants
+}
+
+// costs is what differs between the kinds of game. An agent sees the rest of
+// the game as others: the groups' sums if there is an aggregate, else all of x.
+type costs interface {
+	// gradient sets dst to agent i's gradient, averaged as d says.
+	gradient(w *work, i int, dst, own, others []float64, d *draw) error
+	// cost returns agent i's expected cost, without the local term.
+	cost(w *work, i int, own, others []float64) (float64, error)
+	// load guesses the nanoseconds that all agents' gradients take.
+	load(d *draw) float64
+	// averaged returns the costs, and updates the model, of a sample-average game.
+	averaged(ctx context.Context, m *model.Game, r *replay) (costs, error)
+	// spread adds the error of the gradient at x to s.
+	spread(ctx context.Context, g *Game, s *spread, x []float64) error
+}
+
+// New checks a definition and builds its game. It copies the numbers, but keeps
+// the funcs, the distributions and any resolvent that is not a box. Bad input
+// gives a [*FieldError].
+func New(d Definition) (*Game, error) {
+	if d == nil {
+		return nil, errors.New("game: the definition is nil")
+	}
+	return d.build()
+}
+
+func assemble(m *model.Game, c costs, r *replay) *Game {
+	g := &Game{handle: model.NewHandle(m), m: m, costs: c, replayed: r, known: new(knownConstants)}
+	m.Local.Blame = func(variable int, err error) error { return &FuncError{Agent: m.Owner(variable), Err: err} }
+	m.Spread = g.spread
+	return g
+}
+
+// Agents returns the number of agents.
+func (g *Game) Agents() int { return g.m.Agents() }
+
+// Dim returns the length of x.
+func (g *Game) Dim() int { return g.m.Dim() }
+
+// Span returns where an agent's variables lie in x.
+func (g *Game) Span(agent int) (lo, hi int) { return g.m.Starts[agent], g.m.Starts[agent+1] }
+
+// Multipliers returns the number of shared constraints, each of which has a
+// multiplier: the inequalities first, then the equalities.
+func (g *Game) Multipliers() int { return len(g.m.Shared.B) }
+
+// Prox sets dst to the prox of step·g_i at own, which holds the agent's
+// variables and does not overlap dst.
+func (g *Game) Prox(dst, own []float64, agent int, step float64) error {
+	if agent < g.m.First || agent >= g.m.Last {
+		return fmt.Errorf("game: agent %d is not here", agent)
+	}
+	lo, hi := g.Span(agent)
+	if len(own) != hi-lo || len(dst) != hi-lo {
+		return fmt.Errorf("game: agent %d has %d variables, got %d and %d", agent, hi-lo, len(dst), len(own))
+	}
+	return g.m.Local.Prox(dst, own, []float64{step}, lo)
+}
+
+// Shard returns the game as one process of a run sees it: only the agents from
+// first up to last are here. The others' costs, local terms and constraint
+// blocks are never read, so a definition may leave them at zero.
+func (g *Game) Shard(first, last int) (*Game, error) {
+	if first < g.m.First || first >= last || last > g.m.Last {
+		return nil, fmt.Errorf("game: cannot take agents %d up to %d from those here, %d up to %d", first, last, g.m.First, g.m.Last)
+	}
+	m := *g.m
+	m.First, m.Last = first, last
+	return assemble(&m, g.costs, g.replayed), nil
+}
+
+// Hosted returns the range of agents that are here: all of them, unless the
+// game is a shard or has remote agents.
+func (g *Game) Hosted() (first, last int) { return g.m.First, g.m.Last }
+
+// checkPoint returns an error unless x is a point of a game that is all here.
+func (g *Game) checkPoint(x []float64) error {
+	switch {
+	case !g.m.Whole():
+		return errors.New("game: some agents are in other processes")
+	case len(x) != g.Dim():
+		return fmt.Errorf("game: x has %d entries, want %d", len(x), g.Dim())
+	}
+	if j := nonFinite(x); j >= 0 {
+		return fmt.Errorf("game: x[%d], of agent %d, is %v", j, g.m.Owner(j), x[j])
+	}
+	return nil
+}
+
+// nonFinite returns the index of the first entry that is NaN or infinite, or −1.
+func nonFinite(v []float64) int {
+	return slices.IndexFunc(v, func(x float64) bool { return x-x != 0 })
+}

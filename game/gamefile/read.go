@@ -1,0 +1,173 @@
+package gamefile
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/sgne-go/sgne/game"
+	"github.com/sgne-go/sgne/network"
+	"github.com/sgne-go/sgne/sampler"
+)
+
+const format = "sgne/1"
+
+// A File is what a game file holds.
+type File struct {
+	// Definition is a game.Quadratic, a game.Cournot or a game.Aggregative.
+	Definition game.Definition
+	// Game is built from the definition.
+	Game *game.Game
+	// Graph is nil if the file has none, which the methods take as a cycle.
+	Graph *network.Graph
+}
+
+// Read reads a game file, and the scenario file that it names.
+func Read(path string) (*File, error) {
+	data, err := readFile(path)
+	if err != nil {
+		return nil, err
+	}
+	return readGame(path, data, ReadScenarios)
+}
+
+// A reader turns a document into a game.
+type reader struct {
+	*document
+	table   sampler.Scenarios
+	columns map[string]int
+}
+
+// common are the keys of every kind, which follow its own.
+var common = []string{"format", "kind", "graph?", "selection?", "scenarios?"}
+
+func readGame(name string, data []byte, load func(path string, columns ...string) (sampler.Scenarios, error)) (*File, error) {
+	r := &reader{document: parse(name, data)}
+	top := r.members(r.root, "format", "kind", "graph?", "selection?", "scenarios?", "*")
+	if got := r.string(top[0]); strings.TrimSpace(got) != format {
+		r.fail(top[0], "is %.40q, but this version of sgne reads %q", got, format)
+	}
+	kind := r.choice(top[1], "quadratic", "cournot", "aggregative")
+	if err := r.loadScenarios(top[4], load); err != nil {
+		return nil, err
+	}
+	if r.err != nil {
+		return nil, r.err
+	}
+	f := &File{Definition: []func(selection value) game.Definition{r.quadratic, r.cournot, r.aggregative}[kind](top[3])}
+	if r.err != nil {
+		return nil, r.err
+	}
+	var err error
+	if f.Game, err = game.New(f.Definition); err != nil {
+		field, ok := errors.AsType[*game.FieldError](err)
+		if !ok {
+			return nil, &Error{File: name, Err: err}
+		}
+		if err = field.Err; field.Agent >= 0 {
+			err = fmt.Errorf("agent %d: %w", field.Agent, err)
+		}
+		r.report(int(r.locate(field.Path)), field.Path, err)
+		return nil, r.err
+	}
+	if f.Graph = r.graph(top[2], f.Game.Agents()); r.err != nil {
+		return nil, r.err
+	}
+	return f, nil
+}
+
+func (r *reader) loadScenarios(v value, load func(string, ...string) (sampler.Scenarios, error)) error {
+	var names []string
+	r.columns = map[string]int{}
+	for _, use := range r.scenarios {
+		name := r.string(use)
+		if _, seen := r.columns[name]; !seen {
+			r.columns[name], names = len(names), append(names, name)
+		}
+	}
+	if len(names) > 0 && !r.given(v) {
+		r.fail(r.scenarios[0], `names a column, but the file has no key "scenarios" with the path of the data`)
+	}
+	if len(names) == 0 || r.err != nil {
+		return nil
+	}
+	path := filepath.FromSlash(strings.ReplaceAll(r.string(v), `\`, "/"))
+	if !filepath.IsAbs(path) {
+		path = filepath.Join(filepath.Dir(r.name), path)
+	}
+	if r.err != nil {
+		return nil
+	}
+	var err error
+	if r.table, err = load(path, names...); errors.Is(err, fs.ErrNotExist) {
+		r.fail(v, "%w", err)
+		return nil
+	}
+	return err
+}
+
+func (r *reader) graph(v value, agents int) *network.Graph {
+	if !r.given(v) {
+		return nil
+	}
+	list := r.members(v, "edges")[0]
+	if r.err != nil {
+		return nil
+	}
+	places := slices.Collect(r.items(list))
+	if len(places) > 0 && !r.isList(r.single(places[0])) {
+		places = []value{list} // one edge, flattened
+	}
+	edges := make([]network.Edge, len(places))
+	var parts []value
+	for i, place := range places {
+		if parts = slices.AppendSeq(parts[:0], r.entries(place)); len(parts) != 2 && len(parts) != 3 {
+			r.fail(place, "has %d entries, want two agents and optionally a weight", len(parts))
+			return nil
+		}
+		edges[i] = network.Edge{From: r.whole(parts[0], 0), To: r.whole(parts[1], 0)}
+		if len(parts) == 3 {
+			if edges[i].Weight = r.number(parts[2]); edges[i].Weight == 0 {
+				r.fail(place, "the weight is 0, want a number above 0")
+			}
+		}
+	}
+	g, err := network.New(agents, edges)
+	if edge, ok := errors.AsType[*network.EdgeError](err); ok {
+		r.fail(places[edge.Index], "%w", edge.Err)
+	} else if err != nil {
+		r.fail(list, "%w", err)
+	}
+	return g
+}
+
+// ReadPoint reads a JSON list as x, or the keys "x" and "multipliers" of a
+// result that the command printed. The multipliers may be nil.
+func ReadPoint(path string) (x, multipliers []float64, err error) {
+	data, err := readFile(path)
+	if err != nil {
+		return nil, nil, err
+	}
+	// The space keeps a list at the very start apart from an absent value.
+	d := parse(path, append([]byte{' '}, decode(data)...))
+	parts := [maxKeys]value{d.root}
+	if d.err == nil && d.isObject(d.root) {
+		parts = d.members(d.root, "x", "multipliers?", "*")
+	}
+	for entry := range d.entries(parts[0]) {
+		x = append(x, d.number(entry))
+	}
+	for entry := range d.entries(parts[1]) {
+		multipliers = append(multipliers, d.number(entry))
+	}
+	if len(x) == 0 {
+		d.fail(parts[0], "has no entries")
+	}
+	if d.err != nil {
+		return nil, nil, d.err
+	}
+	return x, multipliers, nil
+}

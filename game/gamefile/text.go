@@ -1,0 +1,172 @@
+package gamefile
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"slices"
+	"strings"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/encoding/unicode/utf32"
+)
+
+// The stated limits. A game of a million players takes about 150 MB and 2
+// million variables.
+const (
+	maxFileSize  = 2 << 30
+	maxDepth     = 32
+	maxVariables = 50_000_000
+	maxOrder     = 1 << 14 // of a quadratic game
+)
+
+// ErrLimit says that a file passes a limit on its size, its nesting or the sizes that it declares.
+var ErrLimit = errors.New("past a limit")
+
+// An Error says what is wrong with a file, and where.
+type Error struct {
+	File string
+	// Line counts from 1, and is 0 if no line is to blame.
+	Line int
+	// Path is a place such as "firms[3].upper", or a column of scenario data. It may be empty.
+	Path string
+	Err  error
+}
+
+func (e *Error) Error() string {
+	parts := []string{e.File, "", e.Path, e.Err.Error()}
+	if e.Line > 0 {
+		parts[1] = fmt.Sprint("line ", e.Line)
+	}
+	return strings.Join(slices.DeleteFunc(parts, func(s string) bool { return s == "" }), ": ")
+}
+
+// Unwrap returns the cause.
+func (e *Error) Unwrap() error { return e.Err }
+
+// readFile returns a file's bytes, unless it is too large or is not text.
+func readFile(path string) ([]byte, error) {
+	data, err := readLimited(path)
+	if p, ok := errors.AsType[*fs.PathError](err); ok {
+		err = p.Err
+	}
+	if err != nil {
+		return nil, &Error{File: path, Err: err}
+	}
+	return data, nil
+}
+
+func readLimited(path string) ([]byte, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = file.Close() }() // it was only read
+	tooLarge := fmt.Errorf("%w: the file is larger than %d GiB", ErrLimit, maxFileSize>>30)
+	info, err := file.Stat()
+	if err != nil {
+		return nil, err
+	} else if info.Size() > maxFileSize {
+		return nil, tooLarge
+	}
+	var data bytes.Buffer
+	if _, err := io.CopyN(&data, file, 512); err != nil && !errors.Is(err, io.EOF) {
+		return nil, err
+	}
+	if err := binary(data.Bytes()); err != nil {
+		return nil, err
+	}
+	data.Grow(int(info.Size()) + bytes.MinRead)
+	if _, err := data.ReadFrom(io.LimitReader(file, maxFileSize)); err != nil {
+		return nil, err
+	} else if int64(data.Len()) > maxFileSize {
+		return nil, tooLarge
+	}
+	return data.Bytes(), nil
+}
+
+// binary says what a file is, if its start shows that it is not text.
+func binary(head []byte) error {
+	switch {
+	case bytes.HasPrefix(head, []byte("PK\x03\x04")), bytes.HasPrefix(head, []byte("\xd0\xcf\x11\xe0")):
+		return errors.New("this is a spreadsheet or a zip archive, not text: export or unpack it first")
+	case bytes.HasPrefix(head, []byte("\x1f\x8b")):
+		return errors.New("this is compressed with gzip: unpack it first")
+	case bytes.Contains(head, make([]byte, 8)):
+		return errors.New("this is not a text file")
+	}
+	return nil
+}
+
+// decode returns text without a byte-order mark, and as UTF-8 if it was UTF-16
+// or UTF-32. Bytes of a legacy code page are left as they are.
+func decode(data []byte) []byte {
+	var wide encoding.Encoding
+	switch has := func(prefix string) bool { return bytes.HasPrefix(data, []byte(prefix)) }; {
+	case has("\xff\xfe\x00\x00"), has("\x00\x00\xfe\xff"):
+		wide = utf32.UTF32(utf32.LittleEndian, utf32.UseBOM)
+	case has("\xff\xfe"), has("\xfe\xff"):
+		wide = unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)
+	default:
+		// With no mark, UTF-16 shows in the zero halves of ASCII characters.
+		var zeros [2]int
+		head := data[:min(len(data), 512)]
+		for i, b := range head {
+			if b == 0 {
+				zeros[i%2]++
+			}
+		}
+		if 4*zeros[1] > len(head) {
+			wide = unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
+		} else if 4*zeros[0] > len(head) {
+			wide = unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
+		}
+	}
+	if wide != nil {
+		data, _ = wide.NewDecoder().Bytes(data) // these decoders replace what they cannot read
+	}
+	for bytes.HasPrefix(data, []byte("\ufeff")) {
+		data = data[3:]
+	}
+	return bytes.TrimRight(data, "\x00\x1a")
+}
+
+// legacy returns a string as UTF-8, reading it in a code page if it is not.
+func legacy(s string, page encoding.Encoding) string {
+	if utf8.ValidString(s) {
+		return s
+	}
+	s, _ = page.NewDecoder().String(s) // a code page's decoder does not fail
+	return s
+}
+
+// nearest returns the candidate with the fewest edits from a word.
+func nearest(word string, candidates []string) string {
+	target := []rune(strings.ToLower(fmt.Sprintf("%.64s", word)))
+	best, least := "", -1
+	for _, candidate := range candidates {
+		row := make([]int, len(target)+1)
+		for j := range row {
+			row[j] = j
+		}
+		for _, c := range strings.ToLower(fmt.Sprintf("%.64s", candidate)) {
+			diagonal := row[0]
+			row[0]++
+			for j, t := range target {
+				if t != c {
+					diagonal++
+				}
+				diagonal, row[j+1] = row[j+1], min(diagonal, row[j]+1, row[j+1]+1)
+			}
+		}
+		if edits := row[len(target)]; least < 0 || edits < least {
+			best, least = candidate, edits
+		}
+	}
+	return best
+}

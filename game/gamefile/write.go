@@ -1,0 +1,374 @@
+package gamefile
+
+import (
+	"bufio"
+	"cmp"
+	"encoding/csv"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"path/filepath"
+	"reflect"
+	"slices"
+	"strconv"
+	"strings"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/sgne-go/sgne/game"
+	"github.com/sgne-go/sgne/internal/atomicfile"
+	"github.com/sgne-go/sgne/internal/cell"
+	"github.com/sgne-go/sgne/network"
+	"github.com/sgne-go/sgne/sampler"
+)
+
+// Write writes a game.Quadratic, game.Cournot or game.Aggregative, with a graph
+// that may be nil, so that [Read] gives the same game. Scenario data goes beside
+// it: for "a.json", in "a.scenarios.csv". Funcs cannot be written.
+func Write(path string, d game.Definition, graph *network.Graph) error {
+	g, err := game.New(d)
+	if err != nil {
+		return err
+	}
+	if graph != nil && graph.Agents() != g.Agents() {
+		return fmt.Errorf("gamefile: the graph has %d agents, but the game has %d", graph.Agents(), g.Agents())
+	}
+	return atomicfile.Write(path, func(file io.Writer) error {
+		w := &writer{out: bufio.NewWriter(file), first: true}
+		w.print("{")
+		w.key("format")
+		w.text(format)
+		switch d := reflect.Indirect(reflect.ValueOf(d)).Interface().(type) {
+		case game.Quadratic:
+			w.quadratic(d, g.Dim())
+		case game.Cournot:
+			w.cournot(d)
+		case game.Aggregative:
+			w.aggregative(d)
+		default:
+			return errFuncs
+		}
+		w.graph(graph)
+		if w.data != nil && w.err == nil {
+			beside := strings.TrimSuffix(path, filepath.Ext(path)) + ".scenarios.csv"
+			w.line("scenarios")
+			w.text(filepath.Base(beside))
+			w.err = atomicfile.Write(beside, w.scenarios)
+		}
+		w.print("}\n")
+		return cmp.Or(w.err, w.out.Flush())
+	})
+}
+
+var errFuncs = errors.New("a game file cannot hold funcs")
+
+// A writer's first error sticks, as do those of its buffer.
+type writer struct {
+	out   *bufio.Writer
+	err   error
+	first bool // the next key is the first of its object
+
+	data  *mat.Dense
+	names []string // of the data's columns; empty for those not used
+}
+
+func (w *writer) print(s string) { _, _ = w.out.WriteString(s) }
+
+func (w *writer) text(s string) {
+	quoted, _ := json.Marshal(s) // a string always can be
+	w.print(string(quoted))
+}
+
+func (w *writer) member(separator, name string) {
+	if !w.first {
+		w.print(separator)
+	}
+	w.first = false
+	w.print(`"` + name + `": `)
+}
+
+func (w *writer) key(name string)  { w.member(", ", name) }
+func (w *writer) line(name string) { w.member(",\n ", name) }
+
+func (w *writer) object(members func()) {
+	w.print("{")
+	w.first = true
+	members()
+	w.first = false
+	w.print("}")
+}
+
+func (w *writer) list(n int, separator string, element func(i int)) {
+	w.print("[")
+	for i := range n {
+		if i > 0 {
+			w.print(separator)
+		}
+		element(i)
+	}
+	w.print("]")
+}
+
+func (w *writer) rows(n int, element func(i int)) { w.list(n, ",\n  ", element) }
+
+func (w *writer) number(v float64) {
+	if math.IsInf(v, 0) {
+		w.print("null")
+	} else {
+		w.print(strconv.FormatFloat(v, 'g', -1, 64))
+	}
+}
+
+func (w *writer) bound(name string, v *float64) {
+	if v != nil {
+		w.key(name)
+		w.number(*v)
+	}
+}
+
+// filling writes one value bare, since it fills its vector.
+func (w *writer) filling(name string, n int, element func(i int)) {
+	if n > 0 {
+		w.key(name)
+	}
+	if n == 1 {
+		element(0)
+	} else if n > 1 {
+		w.list(n, ", ", element)
+	}
+}
+
+func (w *writer) vector(name string, v []float64) {
+	w.filling(name, len(v), func(i int) { w.number(v[i]) })
+}
+
+func (w *writer) integers(name string, v []int) {
+	w.key(name)
+	w.list(len(v), ", ", func(i int) { w.print(strconv.Itoa(v[i])) })
+}
+
+// scalars appends the entries of a distribution.
+func (w *writer) scalars(all []sampler.Distribution, d sampler.Distribution) []sampler.Distribution {
+	switch d := d.(type) {
+	case nil:
+	case sampler.Fixed:
+		for j := range d {
+			all = append(all, d[j:j+1])
+		}
+	case sampler.Joint:
+		for _, part := range d {
+			all = w.scalars(all, part)
+		}
+	case sampler.Repeat:
+		all = append(all, slices.Repeat(w.scalars(nil, d.Of), d.N)...)
+	case sampler.Scenarios:
+		for j := range d.Dim() {
+			if d.Columns != nil {
+				j = d.Columns[j]
+			}
+			all = append(all, sampler.Scenarios{Data: d.Data, Names: d.Names, Columns: []int{j}})
+		}
+	default:
+		all = append(all, d)
+	}
+	return all
+}
+
+func (w *writer) scalar(d sampler.Distribution) {
+	law := func(name, first string, a float64, second string, b float64) {
+		w.object(func() {
+			w.key("dist")
+			w.text(name)
+			w.bound(first, &a)
+			w.bound(second, &b)
+		})
+	}
+	switch d := d.(type) {
+	case sampler.Fixed:
+		w.number(d[0])
+	case sampler.Normal:
+		law("normal", "mean", d.Mean, "sd", d.SD)
+	case sampler.Uniform:
+		law("uniform", "low", d.Low, "high", d.High)
+	case sampler.LogNormal:
+		law("lognormal", "mu", d.Mu, "sigma", d.Sigma)
+	case sampler.Scenarios:
+		w.object(func() {
+			w.key("scenario")
+			w.text(w.column(d))
+		})
+	default:
+		w.err = errFuncs
+	}
+}
+
+// column returns a name for a column that no other will match.
+func (w *writer) column(s sampler.Scenarios) string {
+	if w.data == nil {
+		w.data, w.names = s.Data, make([]string, s.Data.RawMatrix().Cols)
+	} else if w.data != s.Data {
+		w.err = errors.New("a game file can name only one table of scenarios")
+		return ""
+	}
+	j := s.Columns[0]
+	if w.names[j] == "" {
+		name := ""
+		if j < len(s.Names) {
+			name = s.Names[j]
+		}
+		for fold(name) == "" || slices.ContainsFunc(w.names, func(other string) bool { return fold(other) == fold(name) }) {
+			name = fmt.Sprintf("%sc%d", name, j)
+		}
+		w.names[j] = name
+	}
+	return w.names[j]
+}
+
+func (w *writer) scenarios(file io.Writer) error {
+	out := csv.NewWriter(file)
+	for r := -1; r < w.data.RawMatrix().Rows; r++ {
+		var record []string
+		for j, name := range w.names {
+			if name != "" && r < 0 {
+				record = append(record, cell.Text(name))
+			} else if name != "" {
+				// An exponent leaves no doubt that the point is a decimal point.
+				record = append(record, strconv.FormatFloat(w.data.At(r, j), 'e', -1, 64))
+			}
+		}
+		if err := out.Write(record); err != nil {
+			return err
+		}
+	}
+	out.Flush()
+	return out.Error()
+}
+
+func (w *writer) coefficients(name string, d sampler.Distribution) {
+	all := w.scalars(nil, d)
+	w.filling(name, len(all), func(i int) { w.scalar(all[i]) })
+}
+
+func orZero(d sampler.Distribution) sampler.Distribution {
+	if d == nil {
+		return sampler.Fixed{0}
+	}
+	return d
+}
+
+func (w *writer) quadratic(q game.Quadratic, n int) {
+	w.key("kind")
+	w.text("quadratic")
+	w.integers("sizes", q.Sizes)
+	w.line("matrix")
+	entries := w.scalars(nil, orZero(q.Matrix))
+	w.rows(n, func(i int) { w.list(n, ", ", func(j int) { w.scalar(entries[(i*n+j)%len(entries)]) }) })
+	w.coefficients("offset", orZero(q.Offset))
+	w.vector("lower", q.Lower)
+	w.vector("upper", q.Upper)
+	w.vector("l1", q.L1)
+	w.constraints("inequalities", q.Shared.A, q.Shared.B)
+	w.constraints("equalities", q.Shared.EqualA, q.Shared.EqualB)
+	if q.Shared.Shares != nil {
+		w.err = errors.New("a game file cannot hold shares of the constraints")
+	}
+	w.selection(q.Selection)
+}
+
+func (w *writer) constraints(name string, a mat.Matrix, b []float64) {
+	if len(b) == 0 {
+		return
+	}
+	rows, cols := a.Dims()
+	w.line(name)
+	w.object(func() {
+		w.key("matrix")
+		w.rows(rows, func(i int) { w.list(cols, ", ", func(j int) { w.number(a.At(i, j)) }) })
+		w.vector("rhs", b)
+	})
+}
+
+func (w *writer) selection(s *game.Selection) {
+	if s == nil {
+		return
+	} else if s.Value != nil {
+		w.err = errFuncs
+	}
+	w.line("selection")
+	w.object(func() {
+		w.vector("quadratic", s.Quadratic)
+		w.vector("linear", s.Linear)
+	})
+}
+
+func (w *writer) player(p *game.Player) {
+	w.vector("lower", p.Lower)
+	w.vector("upper", p.Upper)
+	w.coefficients("quadratic", p.Quadratic)
+	w.coefficients("linear", p.Linear)
+	w.vector("l1", p.L1)
+	if p.MinTotal != nil || p.MaxTotal != nil {
+		w.key("total")
+		w.object(func() {
+			w.bound("min", p.MinTotal)
+			w.bound("max", p.MaxTotal)
+		})
+	}
+}
+
+func (w *writer) objects(name string, n int, members func(i int)) {
+	w.line(name)
+	w.rows(n, func(i int) { w.object(func() { members(i) }) })
+}
+
+func (w *writer) cournot(c game.Cournot) {
+	w.key("kind")
+	w.text("cournot")
+	w.objects("markets", len(c.Markets), func(i int) {
+		w.coefficients("intercept", orZero(c.Markets[i].Intercept))
+		w.coefficients("slope", orZero(c.Markets[i].Slope))
+		w.bound("capacity", c.Markets[i].Capacity)
+	})
+	w.objects("firms", len(c.Firms), func(i int) {
+		w.integers("markets", c.Firms[i].Markets)
+		w.player(&c.Firms[i].Player)
+	})
+	w.selection(c.Selection)
+}
+
+func (w *writer) aggregative(a game.Aggregative) {
+	w.key("kind")
+	w.text("aggregative")
+	w.key("size")
+	w.print(strconv.Itoa(a.Size))
+	if a.Wardrop {
+		w.key("equilibrium")
+		w.text("wardrop")
+	}
+	w.coefficients("price", a.Price)
+	w.coefficients("slope", orZero(a.Slope))
+	w.vector("capacity", a.Capacity)
+	w.objects("agents", len(a.Agents), func(i int) { w.player(&a.Agents[i]) })
+	w.selection(a.Selection)
+}
+
+func (w *writer) graph(g *network.Graph) {
+	if g == nil {
+		return
+	}
+	edges := g.Edges()
+	w.line("graph")
+	w.object(func() {
+		w.key("edges")
+		w.list(len(edges), ", ", func(i int) {
+			e := edges[i]
+			if w.print(fmt.Sprintf("[%d, %d", e.From, e.To)); e.Weight != 1 {
+				w.print(", ")
+				w.number(e.Weight)
+			}
+			w.print("]")
+		})
+	})
+}

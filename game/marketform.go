@@ -1,0 +1,89 @@
+package game
+
+import (
+	"slices"
+
+	"github.com/sgne-go/sgne/internal/model"
+)
+
+// marketGradient sets dst to the mean gradient of the variables from lo on.
+func marketGradient(m *model.Game, dst, own, sums []float64, lo int) {
+	n, k := len(own), m.Market
+	dst, group := dst[:n], m.Group[lo:][:n]
+	diagonal, offset, weight := k.Diagonal[lo:][:n], k.Offset[lo:][:n], k.Weight[lo:][:n]
+	for j, x := range own {
+		dst[j] = diagonal[j]*x + offset[j] + weight[j]*sums[group[j]]
+	}
+}
+
+func (f *market) meanGradient(i int, dst, own, sums []float64) {
+	marketGradient(f.m, dst, own, sums, f.m.Starts[i])
+}
+
+// quadratic returns the mean quadratic cost of a variable.
+func (f *market) quadratic(j int) float64 {
+	return (f.m.Market.Diagonal[j] - f.nash*f.m.Market.Weight[j]) / 2
+}
+
+func (f *market) meanCost(i int, own, sums []float64) (cost float64) {
+	k := f.m.Market
+	for n, x := range own {
+		j := f.m.Starts[i] + n
+		cost += (f.quadratic(j)*x + k.Offset[j] + k.Weight[j]*sums[f.m.Group[j]]) * x
+	}
+	return cost
+}
+
+func (f *market) random(i int, n *noise) {
+	m := f.m
+	lo, size := m.Starts[i], m.Starts[i+1]-m.Starts[i]
+	if f.players != nil {
+		n.add(f.players[i].quadratic, 0, size, func(j int) (int, float64) { return kinds*j + quadraticKind, f.quadratic(lo + j) })
+		n.add(f.players[i].linear, 0, size, func(j int) (int, float64) {
+			return kinds*j + linearKind, m.Market.Offset[lo+j] - f.sign*f.price[m.Group[lo+j]]
+		})
+	}
+	f.groupNoise(n, lo, size)
+}
+
+// effect returns what a change in a coefficient does to a variable's diagonal, offset and weight.
+func (f *market) effect(kind int, change float64) (diagonal, offset, weight float64) {
+	switch kind {
+	case quadraticKind:
+		return 2 * change, 0, 0
+	case linearKind:
+		return 0, change, 0
+	case priceKind:
+		return 0, f.sign * change, 0
+	}
+	return f.nash * f.share * change, 0, f.share * change
+}
+
+func (f *market) perturb(i int, dst, own, sums []float64, n *noise, change []float64) {
+	group := f.m.Group[f.m.Starts[i]:]
+	for e, target := range n.target {
+		j := target / kinds
+		diagonal, offset, weight := f.effect(target%kinds, change[e])
+		dst[j] += diagonal*own[j] + offset + weight*sums[group[j]]
+	}
+}
+
+func (f *market) shift(i int, n *noise, change []float64) {
+	k := f.m.Market
+	for e, target := range n.target {
+		j := f.m.Starts[i] + target/kinds
+		diagonal, offset, weight := f.effect(target%kinds, change[e])
+		k.Diagonal[j] += diagonal
+		k.Offset[j] += offset
+		k.Weight[j] += weight
+	}
+}
+
+func (f *market) clone(m *model.Game) form {
+	out, k := *f, f.m.Market
+	out.m = m
+	m.Market = &model.Market{Diagonal: slices.Clone(k.Diagonal), Offset: slices.Clone(k.Offset), Weight: slices.Clone(k.Weight), Row: k.Row}
+	return &out
+}
+
+func (f *market) operations() int { return f.m.Dim() }

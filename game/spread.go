@@ -1,0 +1,222 @@
+package game
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/sgne-go/sgne/internal/kernel"
+	"github.com/sgne-go/sgne/internal/model"
+	"github.com/sgne-go/sgne/sampler"
+)
+
+// A replay is the fixed sample that stands in for an expectation.
+type replay struct {
+	seed    uint64
+	samples int64
+	workers int
+	// blackBox samples even what is known, and takes scenarios at random.
+	blackBox bool
+}
+
+// stream lies before a run's first iteration, so it shares no draws with a run.
+func (r *replay) stream(agent int) sampler.Stream { return sampler.NewStream(r.seed, agent, -1) }
+
+// A Sample says which draws make up a sample-average game.
+type Sample struct {
+	Seed uint64
+	// Size is the number of draws for each agent. A larger sample extends a smaller one.
+	Size int64
+	// BlackBox samples all the noise. Otherwise expectations that are known are
+	// kept, and the rows of scenario data are all used, equally often.
+	BlackBox bool
+	// Workers bounds the goroutines; it does not change the result.
+	Workers int
+}
+
+// SampleAverage returns the game, free of noise, in which the average over a
+// fixed sample replaces the expectation. The sample is replayed, not stored.
+func (g *Game) SampleAverage(ctx context.Context, s Sample) (*Game, error) {
+	if s.Size < 1 || s.Size > 1<<53 {
+		return nil, fmt.Errorf("game: the sample size is %d, want 1 to 2⁵³", s.Size)
+	}
+	if !g.m.Random {
+		return g, nil
+	}
+	m, r := *g.m, &replay{seed: s.Seed, samples: s.Size, workers: s.Workers, blackBox: s.BlackBox}
+	c, err := g.costs.averaged(ctx, &m, r)
+	if err != nil {
+		return nil, err
+	}
+	// What is still known exactly keeps its noise, but is no longer sampled.
+	m.Random, m.Known = false, true
+	return assemble(&m, c, r), nil
+}
+
+// A spread collects the factors of the covariance of the gradient's error.
+// Agents that draw for themselves err independently. Agents that average over
+// the same scenario data err together.
+type spread struct {
+	m       *model.Game
+	terms   []term
+	fewest  int64
+	tables  []*mat.Dense
+	byTable map[*mat.Dense]*mat.Dense // the gradient in each row
+}
+
+// A term adds a combination of its count factors to a vector.
+type term struct {
+	count int
+	add   func(dst, weights []float64)
+}
+
+func (g *Game) spread(ctx context.Context, x []float64) (*model.Spread, error) {
+	s := &spread{m: g.m, fewest: math.MaxInt64, byTable: map[*mat.Dense]*mat.Dense{}}
+	if err := g.costs.spread(ctx, g, s, x); err != nil {
+		return nil, err
+	}
+	for _, data := range s.tables {
+		s.addFactors(0, factorsOfMean(s.byTable[data]))
+	}
+	out := &model.Spread{Observations: s.fewest, Combine: func(dst, weights []float64) {
+		clear(dst)
+		for _, t := range s.terms {
+			if own := weights[:t.count]; slices.ContainsFunc(own, func(w float64) bool { return w != 0 }) {
+				t.add(dst, own)
+			}
+			weights = weights[t.count:]
+		}
+	}}
+	for _, t := range s.terms {
+		out.Count += t.count
+	}
+	return out, nil
+}
+
+// addFactors adds factors that cover the variables from lo on.
+func (s *spread) addFactors(lo int, factors [][]float64) {
+	s.terms = append(s.terms, term{len(factors), func(dst, weights []float64) {
+		for k, f := range factors {
+			kernel.Axpy(dst[lo:], weights[k], f)
+		}
+	}})
+}
+
+// observe replays an agent's sample. If it sweeps a table, the gradients are
+// kept by row; otherwise only their covariance is.
+func (s *spread) observe(ctx context.Context, agent int, e sampler.Estimator, table *mat.Dense, x []float64, stream sampler.Stream, n int64) error {
+	lo, dim := s.m.Starts[agent], s.m.Starts[agent+1]-s.m.Starts[agent]
+	gradient, mean, seen := e.Sample, make([]float64, dim), 0
+	if table != nil {
+		rows, _ := table.Dims()
+		if s.byTable[table] == nil {
+			s.tables, s.byTable[table] = append(s.tables, table), mat.NewDense(rows, s.m.Dim(), nil)
+		}
+		s.fewest = min(s.fewest, int64(rows))
+		byRow := s.byTable[table]
+		e.Sample = func(dst, x, xi []float64) {
+			gradient(dst, x, xi)
+			kernel.Axpy(byRow.RawRowView(seen % rows)[lo:], float64(rows)/float64(n), dst)
+			seen++
+		}
+		return e.Estimate(ctx, mean, x, stream, n)
+	}
+	// Products are taken about the first sample, which keeps them from cancelling.
+	origin, products := make([]float64, dim), make([]float64, dim*dim)
+	e.Sample = func(dst, x, xi []float64) {
+		if gradient(dst, x, xi); seen == 0 {
+			seen = copy(origin, dst)
+		}
+		kernel.Axpy(dst, -1, origin)
+		for j, v := range dst {
+			kernel.Axpy(products[j*dim+j:], v, dst[j:])
+		}
+	}
+	if err := e.Estimate(ctx, mean, x, stream, n); err != nil {
+		return err
+	}
+	covariance := mat.NewSymDense(dim, products)
+	covariance.SymRankOne(covariance, -float64(n), mat.NewVecDense(dim, mean))
+	s.addFactors(lo, factorsOf(covariance, 1/(float64(n)*float64(max(1, n-1)))))
+	s.fewest = min(s.fewest, n)
+	return nil
+}
+
+// A cell is an entry of an agent's noise that is a column of scenario data.
+type cell struct{ agent, at, column int32 }
+
+// addTable adds the error of a table's column means. The cells are in order of
+// agent, and perturb adds the effect of a change in one agent's noise.
+func (s *spread) addTable(data *mat.Dense, cells []cell, perturb func(dst []float64, agent int, change func(size int) []float64)) {
+	rows, cols := data.Dims()
+	used := mat.NewDense(rows, cols, nil) // the other columns may hold anything
+	copied := make([]bool, cols)
+	for _, c := range cells {
+		if !copied[c.column] {
+			copied[c.column] = true
+			used.SetCol(int(c.column), mat.Col(nil, int(c.column), data))
+		}
+	}
+	factors, shift := factorsOfMean(used), make([]float64, cols)
+	var change []float64
+	s.fewest = min(s.fewest, int64(rows))
+	s.terms = append(s.terms, term{len(factors), func(dst, weights []float64) {
+		clear(shift)
+		for k, f := range factors {
+			kernel.Axpy(shift, weights[k], f)
+		}
+		for rest := cells; len(rest) > 0; {
+			agent := rest[0].agent
+			perturb(dst, int(agent), func(size int) []float64 {
+				clear(grow(&change, size))
+				for ; len(rest) > 0 && rest[0].agent == agent; rest = rest[1:] {
+					change[rest[0].at] = shift[rest[0].column]
+				}
+				return change
+			})
+		}
+	}})
+}
+
+// factorsOfMean factors the covariance of the mean of the rows, which it overwrites.
+func factorsOfMean(observations *mat.Dense) [][]float64 {
+	rows, cols := observations.Dims()
+	if rows > cols {
+		var covariance mat.SymDense
+		stat.CovarianceMatrix(&covariance, observations, nil)
+		return factorsOf(&covariance, 1/float64(rows))
+	}
+	mean, factors := make([]float64, cols), make([][]float64, rows)
+	for r := range rows {
+		factors[r] = observations.RawRowView(r)
+		kernel.Axpy(mean, 1/float64(rows), factors[r])
+	}
+	for _, f := range factors {
+		kernel.Axpy(f, -1, mean)
+		kernel.Affine(f, 1/math.Sqrt(float64(rows)*float64(max(1, rows-1))), 0)
+	}
+	return factors
+}
+
+// factorsOf returns vectors v with Σ vvᵀ = scale·covariance, by Cholesky's
+// method, passing over the variables that the earlier ones determine.
+func factorsOf(covariance *mat.SymDense, scale float64) [][]float64 {
+	var factors [][]float64
+	for j := range covariance.SymmetricDim() {
+		f := mat.Col(nil, j, covariance)
+		kernel.Affine(f, scale, 0)
+		variance := f[j]
+		for _, earlier := range factors {
+			kernel.Axpy(f, -earlier[j], earlier)
+		}
+		if f[j] > 1e-10*variance && variance > 0 {
+			kernel.Affine(f, 1/math.Sqrt(f[j]), 0)
+			factors = append(factors, f)
+		}
+	}
+	return factors
+}

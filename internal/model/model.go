@@ -1,0 +1,155 @@
+// Package model is a game as the schemes and the solver read it: flat arrays
+// and a few funcs. Package game fills it in, and keeps it out of the public API.
+package model
+
+import (
+	"context"
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/sgne-go/sgne/internal/sparse"
+)
+
+// A Handle, embedded in a public type, lets internal packages reach its model.
+type Handle struct{ game *Game }
+
+// NewHandle returns the handle of a model.
+func NewHandle(g *Game) Handle { return Handle{g} }
+
+func (h Handle) model() *Game { return h.game }
+
+// Of returns the model behind a value that embeds a Handle.
+func Of(g interface{ model() *Game }) *Game { return g.model() }
+
+// A Game is immutable once built.
+type Game struct {
+	// Agent i owns the variables from Starts[i] up to Starts[i+1].
+	Starts []int
+	// The agents from First up to Last have their data here.
+	First, Last int
+	Local       Local
+	Shared      Shared
+	Selection   *Selection
+
+	// In a game with an aggregate, variable j adds to entry Group[j] of it.
+	Group  []int32
+	Groups int
+
+	// The expected gradient has one of these forms if the game is built in.
+	Market *Market
+	Affine *Affine
+	// Coupled is set if the game is linearly coupled and given by funcs.
+	Coupled *Coupled
+
+	// Random says that there is noise, Known that its expectation can be
+	// computed, and Scenarios that some of it is scenario data.
+	Random, Known, Scenarios bool
+
+	// Reads reports which agents' decisions enter the costs of agents first to last.
+	Reads func(first, last int) []bool
+	// Spread returns the covariance of the error in the gradient at x that comes
+	// from having finitely many samples or scenarios.
+	Spread func(ctx context.Context, x []float64) (*Spread, error)
+}
+
+// Agents returns the number of agents.
+func (g *Game) Agents() int { return len(g.Starts) - 1 }
+
+// Dim returns the number of variables.
+func (g *Game) Dim() int { return g.Starts[g.Agents()] }
+
+// Whole reports whether every agent's data is here.
+func (g *Game) Whole() bool { return g.Last-g.First == g.Agents() }
+
+// Owner returns the agent of a variable.
+func (g *Game) Owner(variable int) int {
+	i, _ := slices.BinarySearch(g.Starts, variable+1)
+	return i - 1
+}
+
+// OffBlocks returns a square matrix without the agents' own blocks.
+func (g *Game) OffBlocks(m *sparse.Matrix) *sparse.Matrix {
+	off := sparse.New(m.Cols, m.Rows(), len(m.Value))
+	for i := range g.Agents() {
+		for r := g.Starts[i]; r < g.Starts[i+1]; r++ {
+			index, value := m.Row(r)
+			for e, j := range index {
+				if int(j) < g.Starts[i] || int(j) >= g.Starts[i+1] {
+					off.Add(int(j), value[e])
+				}
+			}
+			off.EndRow()
+		}
+	}
+	return off
+}
+
+// AddGroups adds the variables lo to hi to their groups' sums.
+func (g *Game) AddGroups(sums, x []float64, lo, hi int) {
+	group := g.Group[lo:hi]
+	for j, v := range x[lo:hi] {
+		sums[group[j]] += v
+	}
+}
+
+// Members returns a matrix of ones, with the variables of each group as a row.
+func (g *Game) Members() *sparse.Matrix {
+	byVariable := sparse.New(g.Groups, g.Dim(), g.Dim())
+	for _, group := range g.Group {
+		byVariable.Add(int(group), 1)
+		byVariable.EndRow()
+	}
+	return byVariable.Transpose()
+}
+
+// A Market is the gradient of Cournot and aggregative games, a diagonal plus a
+// low rank:
+//
+//	F_j = Diagonal_j·x_j + Offset_j + Weight_j·(the sum of x over j's group).
+//
+// The weights of a group are equal, except in a sample-average game.
+type Market struct {
+	Diagonal, Offset, Weight []float64
+	// Row is the shared row that bounds each group's sum, or −1.
+	Row []int
+}
+
+// Affine is the gradient F(x) = Matrix·x + Offset.
+type Affine struct {
+	Matrix *sparse.Matrix
+	Offset []float64
+}
+
+// Coupled is the gradient F_i(x) = Own(i, x_i) + (Matrix·x)_i.
+type Coupled struct {
+	Matrix *sparse.Matrix
+	Own    func(ctx context.Context, agent int, dst, own []float64) error
+}
+
+// A Selection is the function φ(x, λ) that ranks equilibria.
+type Selection struct {
+	// Quadratic and Linear are set if φ = Σ Quadratic·x² + Linear·x.
+	Quadratic, Linear []float64
+	Value             func(x, multipliers []float64) (float64, error)
+	Gradient          func(dx, dMultipliers, x, multipliers []float64) error
+}
+
+// A Spread is a covariance in the form Σ v_k v_kᵀ, for k below Count.
+type Spread struct {
+	Count int
+	// Combine sets dst to Σ weights_k·v_k.
+	Combine func(dst, weights []float64)
+	// Observations is the least number of samples or rows behind it.
+	Observations int64
+}
+
+// Shared is the constraints Ax ≤ B, of which the rows from Inequalities on are equalities.
+type Shared struct {
+	// ByVariable is Aᵀ, in which an agent's block is consecutive rows.
+	ByVariable   *sparse.Matrix
+	B            []float64
+	Inequalities int
+	// Shares has the b_i as rows, or is nil for equal shares.
+	Shares *mat.Dense
+}
