@@ -1,0 +1,168 @@
+package algorithms
+
+import (
+	"github.com/sgne-go/sgne/game"
+	"github.com/sgne-go/sgne/internal/kernel"
+	"github.com/sgne-go/sgne/internal/parallel"
+	"github.com/sgne-go/sgne/network"
+)
+
+// knowledge is a way for agents to know the others. The ranges are of hosted agents.
+type knowledge interface {
+	// tell returns what the agents send in the first round.
+	tell() *network.Field
+	// gradient evaluates F̂ at what each agent knows after that round.
+	gradient(dst []float64, k int) error
+	// listen updates the guesses, and sets the composition's point to x less α
+	// times the pull of the neighbours.
+	listen(lo, hi int)
+	// settle takes in the agents' new decisions.
+	settle(lo, hi int)
+}
+
+func newKnowledge(c *composition, kind knowledgeKind, steps *Steps, start graphState) (knowledge, error) {
+	e := c.env
+	oracle, err := e.Oracle()
+	if err != nil {
+		return nil, err
+	}
+	switch kind {
+	case fullKnowledge:
+		decisions, err := e.Decisions(c.exchange)
+		return &full{c, oracle, decisions}, err
+	case estimates:
+		all, err := c.exchange.NewView(e.m.Starts, func(int) bool { return true })
+		if err != nil {
+			return nil, err
+		}
+		all.Set(e.Start)
+		err = c.exchange.Round(all)
+		for at := 0; at < len(start.guesses); at += e.m.Dim() {
+			copy(start.guesses[at:], all.Values())
+		}
+		return &guessing{c, oracle, c.exchange.NewField(e.m.Dim()), steps.Gain}, err
+	}
+	lo, hi := e.variables()
+	t := &tracker{
+		c: c, oracle: oracle, field: c.exchange.NewField(e.m.Groups), gain: steps.Gain, step: steps.Tracking,
+		group: e.m.Group[lo:hi], width: e.m.Groups, averages: make([]float64, len(start.guesses)),
+	}
+	t.guess = c.loop(t.width, t.addOwn)
+	return t, nil
+}
+
+// With full knowledge, an agent is told the decisions that enter its cost.
+type full struct {
+	c         *composition
+	oracle    *game.Oracle
+	decisions *network.Field
+}
+
+func (f *full) tell() *network.Field {
+	f.decisions.Set(f.c.now.x)
+	return f.decisions
+}
+
+func (f *full) gradient(dst []float64, k int) error {
+	return f.oracle.Gradient(dst, f.decisions.Values(), k)
+}
+
+func (f *full) listen(lo, hi int) {
+	from, to := f.c.starts[lo], f.c.starts[hi]
+	copy(f.c.point[from:to], f.c.now.x[from:to])
+}
+
+func (*full) settle(_, _ int) {}
+
+// A guessing agent holds x̂_i, a guess of all of x whose own block is x_i:
+//
+//	x̂_i⁺ = x̂_i − αc(Lx̂)_i
+type guessing struct {
+	c      *composition
+	oracle *game.Oracle
+	field  *network.Field
+	gain   float64
+}
+
+func (g *guessing) tell() *network.Field {
+	g.field.Set(g.c.now.guesses)
+	return g.field
+}
+
+func (g *guessing) gradient(dst []float64, k int) error {
+	return g.oracle.GradientAtGuesses(dst, g.c.now.guesses, k)
+}
+
+// own returns the own block of an agent's next guess.
+func (g *guessing) own(i int) []float64 {
+	c := g.c
+	base, _ := c.env.variables()
+	return c.next.guesses[i*c.env.m.Dim()+base:][c.starts[i]:c.starts[i+1]]
+}
+
+func (g *guessing) listen(lo, hi int) {
+	c := g.c
+	for i := lo; i < hi; i++ {
+		g.field.Mix(c.next.guesses[i*c.env.m.Dim():], i, i+1, 1, -c.primal[i]*g.gain)
+		copy(c.point[c.starts[i]:], g.own(i))
+	}
+}
+
+func (g *guessing) settle(lo, hi int) {
+	for i := lo; i < hi; i++ {
+		copy(g.own(i), g.c.next.x[g.c.starts[i]:])
+	}
+}
+
+// A tracker holds s_i, and takes u_i = x_i + s_i as its guess of the average:
+//
+//	s_i⁺ = s_i − γ(Lu)_i
+type tracker struct {
+	c          *composition
+	oracle     *game.Oracle
+	field      *network.Field
+	gain, step float64
+	group      []int32 // the entry of the average that each hosted variable adds to
+	width      int
+	averages   []float64
+	guess      *parallel.Loop
+}
+
+func (t *tracker) addOwn(lo, hi int) {
+	c := t.c
+	copy(t.averages[lo*t.width:hi*t.width], c.now.guesses[lo*t.width:])
+	for i := lo; i < hi; i++ {
+		average, from, to := t.averages[i*t.width:], c.starts[i], c.starts[i+1]
+		group := t.group[from:to]
+		for j, x := range c.now.x[from:to] {
+			average[group[j]] += x
+		}
+	}
+}
+
+func (t *tracker) tell() *network.Field {
+	t.guess.Run(len(t.c.starts)-1, float64(len(t.averages)))
+	t.field.Set(t.averages)
+	return t.field
+}
+
+func (t *tracker) gradient(dst []float64, k int) error {
+	return t.oracle.GradientAtAggregates(dst, t.c.now.x, t.averages, k)
+}
+
+func (t *tracker) listen(lo, hi int) {
+	c := t.c
+	next := c.next.guesses[lo*t.width : hi*t.width]
+	t.field.Mix(next, lo, hi, 0, 1)
+	for i := lo; i < hi; i++ {
+		pull, weight, from, to := next[(i-lo)*t.width:], c.primal[i]*t.gain, c.starts[i], c.starts[i+1]
+		group, point := t.group[from:to], c.point[from:to]
+		for j, x := range c.now.x[from:to] {
+			point[j] = x - weight*pull[group[j]]
+		}
+	}
+	kernel.Affine(next, -t.step, 0)
+	kernel.Axpy(next, 1, c.now.guesses[lo*t.width:hi*t.width])
+}
+
+func (*tracker) settle(_, _ int) {}

@@ -1,0 +1,110 @@
+package algorithms
+
+import (
+	"errors"
+	"time"
+
+	"gonum.org/v1/gonum/stat/distuv"
+)
+
+// A Status says how a computation ended. [Run] and [Solve] return a nil error
+// with Converged and Completed, and an error beside the result with the others.
+type Status string
+
+const (
+	// Converged means that the residual of the returned point was measured and met the tolerance.
+	Converged Status = "converged"
+	// Completed means that the iterations were done. It says nothing of accuracy.
+	Completed Status = "completed"
+	// Limit means that the iterations, the samples, the time or the precision ran out.
+	Limit Status = "limit"
+	// Diverged means that the iterates grew without bound.
+	Diverged Status = "diverged"
+	// Infeasible means that a certificate shows the constraints to be in conflict.
+	Infeasible Status = "infeasible"
+	// NoEquilibrium means that a certificate shows a feasible direction along
+	// which the agents gain without end.
+	NoEquilibrium Status = "no-equilibrium"
+	// Canceled means that the context ended, here or in another process.
+	Canceled Status = "canceled"
+	// Failed means that a func, a recorder, a file or another process failed.
+	Failed Status = "failed"
+)
+
+// The errors that come with the statuses of the same names.
+var (
+	ErrLimit         = errors.New("a limit was reached")
+	ErrDiverged      = errors.New("the iterates diverged")
+	ErrInfeasible    = errors.New("the constraints are in conflict")
+	ErrNoEquilibrium = errors.New("the game has no equilibrium")
+)
+
+// A Result is the last finite iterate, and what is known of it.
+type Result struct {
+	Status Status
+	// X is the agents' decisions. If a run across processes fails, only shard 0
+	// has the other processes' entries.
+	X []float64
+	// Multipliers has one entry for each shared constraint. On a graph it is the
+	// agents' average.
+	Multipliers []float64
+	// Residual is that of [game.Residual.Max], or NaN if it could not be measured.
+	Residual float64
+	// SampleAverage says that the residual is that of a sample-average game.
+	SampleAverage bool
+	// Selection is φ, if the game has a selection function.
+	Selection *float64
+
+	Iterations int
+	// Samples is the number of draws for each agent.
+	Samples  int64
+	Elapsed  time.Duration
+	Warnings []string
+
+	// StandardErrors are those of X, and MultiplierErrors those of Multipliers.
+	// Solve sets them where the answer rests on a sample or on scenario data.
+	StandardErrors, MultiplierErrors []float64
+	// Certificate is set with the statuses Infeasible and NoEquilibrium.
+	Certificate *Certificate
+
+	// Method is the method that Run was given, with the steps that it chose.
+	Method Method
+	// Checkpoint lets a later Run continue this one.
+	Checkpoint *Checkpoint
+	// Messages and Bytes count what all processes sent each other in this call's
+	// steps, without set-up, measuring or resending.
+	Messages, Bytes int64
+}
+
+// A Certificate proves that a game has no solution.
+type Certificate struct {
+	// Conflict lists shared constraints that no point of the local sets meets together.
+	Conflict []int
+	// Weights has an entry y for each shared constraint. Without a Direction,
+	// yᵀ(Ax − b) > 0 throughout the local sets.
+	Weights []float64
+	// Direction is one in which x may move without end, and along which the
+	// agents' costs fall at every feasible point.
+	Direction []float64
+}
+
+// An Interval is a confidence interval.
+type Interval struct{ Low, High float64 }
+
+// Intervals returns the confidence intervals of X and of Multipliers at a level
+// such as 0.95, by the normal approximation. They are nil if there are no
+// standard errors, or if the level is not in (0, 1).
+func (r *Result) Intervals(level float64) (x, multipliers []Interval) {
+	if r.StandardErrors == nil || !(level > 0 && level < 1) {
+		return nil, nil
+	}
+	z := distuv.UnitNormal.Quantile((1 + level) / 2)
+	around := func(values, errors []float64) []Interval {
+		intervals := make([]Interval, len(errors))
+		for j, e := range errors {
+			intervals[j] = Interval{values[j] - z*e, values[j] + z*e}
+		}
+		return intervals
+	}
+	return around(r.X, r.StandardErrors), around(r.Multipliers, r.MultiplierErrors)
+}

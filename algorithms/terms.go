@@ -1,0 +1,168 @@
+package algorithms
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"math"
+	"reflect"
+	"slices"
+	"strings"
+
+	"github.com/sgne-go/sgne/game"
+	"github.com/sgne-go/sgne/internal/model"
+	"github.com/sgne-go/sgne/network"
+)
+
+// ErrMismatch says that a checkpoint, or another process, belongs to a different run.
+var ErrMismatch = errors.New("not the same run")
+
+// Terms name what decides a run's iterates. Those at their default are left
+// out, so that a field added later does not disown the checkpoints made before.
+// A name that ends in "?" is compared only if both sides have it.
+type terms map[string]string
+
+func termsOf(g *game.Game, method Method, s *Settings) terms {
+	m, t := model.Of(g), terms{}
+	value := reflect.Indirect(reflect.ValueOf(method))
+	t["method"] = fmt.Sprintf("%T", method)
+	if i := slices.IndexFunc(catalog, func(e entry) bool { return value.IsValid() && reflect.TypeOf(e.method) == value.Type() }); i >= 0 {
+		t["method"] = catalog[i].name
+	}
+	t.add("", value)
+	t.add("seed", reflect.ValueOf(s.Seed))
+	t.add("batch", reflect.ValueOf(s.Batch))
+	if s.Sampling != 0 {
+		t["sampling"] = s.Sampling.String()
+	}
+	var shape, data digest
+	for _, start := range m.Starts {
+		shape.add(uint64(start))
+	}
+	shape.add(uint64(m.Shared.Inequalities))
+	shape.addRounded(m.Shared.B)
+	t["game"] = fmt.Sprintf("%d agents, %d variables, %d constraints, %v", m.Agents(), m.Dim(), len(m.Shared.B), shape)
+	if m.Whole() {
+		data.addRounded(m.Local.Box.Lower, m.Local.Box.Upper, m.Local.Box.L1, m.Shared.ByVariable.Value)
+		for _, span := range m.Local.Spans {
+			data.addRounded([]float64{span.Min, span.Max})
+		}
+		if k := m.Market; k != nil {
+			data.addRounded(k.Diagonal, k.Offset, k.Weight)
+		} else if m.Affine != nil {
+			data.addRounded(m.Affine.Matrix.Value, m.Affine.Offset)
+		}
+		t["game data?"] = data.String()
+	}
+	return t
+}
+
+// addShared adds what processes must agree on, but a resumed run may change.
+func (t terms) addShared(s *Settings, whole bool) {
+	t["protocol version"] = fmt.Sprint(roundsVersion)
+	for name, v := range map[string]any{
+		"iterations": s.Iterations, "tolerance": s.Tolerance, "samples": s.Samples, "multipliers": s.Multipliers,
+		"resume": s.Resume != nil, "checkpoint": s.CheckpointFile != "",
+	} {
+		t.add(name, reflect.ValueOf(v))
+	}
+	if s.Constants != nil {
+		t["constants"] = fmt.Sprint(*s.Constants)
+	}
+	if whole {
+		t["start?"] = "the default"
+		t.add("start?", reflect.ValueOf(s.Start))
+	}
+}
+
+// add describes a value; a struct with no name is described field by field.
+func (t terms) add(name string, v reflect.Value) {
+	if !v.IsValid() || v.IsZero() {
+		return
+	}
+	if graph, ok := v.Interface().(*network.Graph); ok {
+		if text := describeGraph(graph); text != describeGraph(network.Cycle(graph.Agents())) {
+			t[name] = text
+		}
+		return
+	}
+	switch v.Kind() {
+	case reflect.Func, reflect.Pointer, reflect.Interface, reflect.Chan, reflect.Map, reflect.UnsafePointer:
+	case reflect.Struct:
+		for field, value := range v.Fields() {
+			if field.IsExported() {
+				t.add(strings.TrimSpace(strings.TrimPrefix(name, "steps")+" "+strings.ToLower(field.Name)), value)
+			}
+		}
+	case reflect.Slice:
+		if v.Len() == 1 {
+			t.add(name, v.Index(0))
+			return
+		}
+		var d digest
+		for _, b := range fmt.Append(nil, v.Interface()) {
+			d.add(uint64(b))
+		}
+		t[name] = fmt.Sprintf("%d values, %v", v.Len(), d)
+	default:
+		t[name] = fmt.Sprint(v.Interface())
+	}
+}
+
+func describeGraph(g *network.Graph) string {
+	var d digest
+	edges := 0
+	for i := range g.Agents() {
+		for j, w := range g.Neighbors(i) {
+			d.add(uint64(i)<<32 | uint64(j))
+			d.add(math.Float64bits(w))
+			edges++
+		}
+	}
+	return fmt.Sprintf("%d edges, %v", edges/2, d)
+}
+
+// compare names each term that differs from those of another place.
+func (t terms) compare(other terms, where string) error {
+	names := slices.Collect(maps.Keys(t))
+	names = slices.AppendSeq(names, maps.Keys(other))
+	slices.Sort(names)
+	var differences []string
+	for _, name := range slices.Compact(names) {
+		label, optional := strings.CutSuffix(name, "?")
+		if here, there := t[name], other[name]; here != there && (!optional || here != "" && there != "") {
+			differences = append(differences, fmt.Sprintf("%s is %s here and %s %s", label, shown(here), shown(there), where))
+		}
+	}
+	if differences == nil {
+		return nil
+	}
+	return fmt.Errorf("algorithms: %w: %s", ErrMismatch, strings.Join(differences, "; "))
+}
+
+func shown(term string) string {
+	if term == "" {
+		return "the default"
+	}
+	return fmt.Sprintf("%.80q", term)
+}
+
+// A digest tells data apart; it is no defence against forgery. Checkpoints store
+// it, so it must not change.
+type digest uint64
+
+func (d *digest) add(word uint64) {
+	h := (uint64(*d) ^ word + 1) * 0x9e3779b97f4a7c15
+	*d = digest(h ^ h>>29)
+}
+
+// addRounded ignores the last bits, in which processors that fuse operations differ.
+func (d *digest) addRounded(vectors ...[]float64) {
+	for _, v := range vectors {
+		for _, x := range v {
+			d.add(uint64(math.Float32bits(float32(x))))
+		}
+	}
+}
+
+func (d digest) String() string { return fmt.Sprintf("digest %08x", uint64(d)>>32) }
