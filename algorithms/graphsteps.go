@@ -54,18 +54,19 @@ type tuning struct {
 	// dual is the share of the room for σ that the constraints may take, and
 	// damping scales σ to the graph.
 	dual, damping float64
-	lag, skew     float64
 }
 
+// The tunings come from a coordinate search over the papers' games and random
+// ones, on several graphs. The optimum is flat, so they are rounded.
 var tunings = [3][2]tuning{
-	fullKnowledge: {{forward: 1.2, mixing: 0.3, dual: 0.4, damping: 2}, {}},
+	fullKnowledge: {nodeBased: {forward: 0.8, mixing: 0.35, dual: 0.4, damping: 0.6}},
 	estimates: {
-		nodeBased: {forward: 0.4, mixing: 1.2, dual: 0.4, damping: 2, lag: 0.01, skew: 1},
-		edgeBased: {forward: 0.4, mixing: 1.2, dual: 0.4, damping: 1, lag: 0.01, skew: 1},
+		nodeBased: {forward: 0.7, mixing: 1, dual: 0.6, damping: 0.6},
+		edgeBased: {forward: 0.65, mixing: 1.1, dual: 0.6, damping: 0.25},
 	},
 	tracking: {
-		nodeBased: {forward: 0.7, mixing: 0.1, tracking: 0.7, dual: 0.4, damping: 2},
-		edgeBased: {forward: 0.7, mixing: 0.1, tracking: 0.7, dual: 0.4, damping: 1},
+		nodeBased: {forward: 0.7, mixing: 0.05, tracking: 0.8, dual: 0.4, damping: 0.6},
+		edgeBased: {forward: 0.7, mixing: 0.05, tracking: 0.8, dual: 0.35, damping: 0.8},
 	},
 }
 
@@ -93,10 +94,6 @@ func usefulSteps(e *Env, d design, graph *network.Graph, b *blocks, c *game.Cons
 
 	s.Primal = orOne(s.Primal, func() float64 {
 		inverse := stiffness / t.forward
-		if d.knows == estimates && c.Monotonicity > 0 {
-			lag := float64(e.m.Agents()) * largest / second
-			inverse += lag * (t.lag*c.Coupling*c.Coupling/c.Monotonicity/100 + t.skew*(stiffness-e.lipschitz(c))/10)
-		}
 		if len(s.Dual) > 0 {
 			inverse = max(inverse, stiffness/2+slices.Max(s.Dual)*block/t.dual)
 		}
