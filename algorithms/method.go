@@ -55,16 +55,27 @@ type Env struct {
 	transport network.Transport
 	bounds    []int // of each shard's agents
 
+	// What holds of any process's agents; see model.Game.
+	random, drawn, unknown bool
+
 	constants *game.Constants
 	batches   []sampler.Batch // of the oracles handed out
 	warnings  []string
 }
 
 // Oracle returns an estimator of the pseudogradient that draws as the settings
-// say, by default with the batch ⌈(k+1)^1.1⌉. Each call returns one that is
+// say, by default with a growing batch. Each call returns one that is
 // independent of the others. The samples are counted as if the scheme used each
 // once in an iteration.
-func (e *Env) Oracle() (*game.Oracle, error) { return e.oracle(sampler.PolynomialBatch(1, 1, 0.1)) }
+func (e *Env) Oracle() (*game.Oracle, error) { return e.oracle(e.growingBatch()) }
+
+// growingBatch grows faster where a batch costs no more than one sample.
+func (e *Env) growingBatch() sampler.Batch {
+	if e.drawn || e.settings.Sampling == sampler.Draws {
+		return sampler.PolynomialBatch(1, 1, 0.1)
+	}
+	return sampler.PolynomialBatch(1, 1, 1)
+}
 
 func (e *Env) oracle(batch sampler.Batch) (*game.Oracle, error) {
 	s := &e.settings
@@ -78,7 +89,7 @@ func (e *Env) oracle(batch sampler.Batch) (*game.Oracle, error) {
 	return e.Game.NewOracle(e.ctx, game.Sampling{Seed: s.Seed, Stream: stream, Batch: batch, Mode: s.Sampling, Workers: s.Workers})
 }
 
-func (e *Env) noisy() bool { return e.m.Random && e.settings.Sampling != sampler.Mean }
+func (e *Env) noisy() bool { return e.random && e.settings.Sampling != sampler.Mean }
 
 // Constants returns those of the settings, or else the game's around the start.
 func (e *Env) Constants() (game.Constants, error) {

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"math"
 	"math/bits"
-	"slices"
 	"sync/atomic"
 	"time"
 
@@ -265,7 +264,7 @@ func nextMultiple(k, every int) int { return k - k%every + min(every, math.MaxIn
 func (r *run) result(status Status, err error) (*Result, error) {
 	e, g := r.env, r.gauge
 	result := &Result{
-		Status: status, X: g.x, Multipliers: g.multipliers, Residual: g.residual, SampleAverage: !e.m.Known,
+		Status: status, X: g.x, Multipliers: g.multipliers, Residual: g.residual, SampleAverage: e.unknown,
 		Iterations: g.iteration, Samples: g.samples, Warnings: e.warnings, Method: r.method,
 		Messages: r.link.allMessages, Bytes: r.link.allBytes,
 	}
@@ -277,10 +276,8 @@ func (r *run) result(status Status, err error) (*Result, error) {
 			result.Checkpoint = r.checkpoint(r.saved)
 		}
 	}
-	if e.m.Selection != nil && (r.agreed || e.group.Index == 0) {
-		if value, err := e.m.Selection.Value(slices.Clone(g.x), slices.Clone(g.multipliers)); err == nil {
-			result.Selection = &value
-		}
+	if r.agreed || e.group.Index == 0 {
+		result.Selection = selectionAt(e.m, g.x, g.multipliers)
 	}
 	return result, err
 }

@@ -44,14 +44,16 @@ type Settings struct {
 	// expectation that is known.
 	Sampling sampler.Mode
 
+	// Recorder is called with iterates along the way; Run always includes the
+	// first and the last. An error ends the computation with the status Failed.
+	Recorder func(Iterate) error
+
 	// The remaining fields are for Run alone.
 
-	// Batch is the number of samples in each iteration. The default is
-	// ⌈(k+1)^1.1⌉ for constant steps, and 1 for steps that vanish.
+	// Batch is the number of samples in each iteration. The default is 1 for
+	// steps that vanish. For constant steps it is ⌈(k+1)^1.1⌉, or (k+1)² where the
+	// batch mean is drawn from its exact law.
 	Batch sampler.Batch
-	// Recorder is called with the start, the end and iterates in between. An
-	// error ends the run with the status Failed.
-	Recorder func(Iterate) error
 	// RecordEvery is the number of iterations between records. The default takes
 	// each of the first 64, and then 32 for each doubling.
 	RecordEvery int

@@ -37,10 +37,11 @@ func (l *link) Send(to int, message []byte) error {
 
 // A greeting is what each process tells the others before a run.
 type greeting struct {
-	Terms       terms
-	First, Last int
-	Recording   bool
-	RecordEvery int
+	Terms                terms
+	First, Last          int
+	Recording            bool
+	RecordEvery          int
+	Random, Drawn, Known bool
 }
 
 // roundsVersion changes whenever the schemes or the driver change what they send.
@@ -72,7 +73,10 @@ func (r *run) join(g *game.Game) error {
 	}
 	e.m, r.terms = model.Of(e.Game), termsOf(g, r.method, s)
 
-	mine := greeting{Terms: maps.Clone(r.terms), First: e.m.First, Last: e.m.Last, Recording: s.Recorder != nil, RecordEvery: s.RecordEvery}
+	mine := greeting{
+		Terms: maps.Clone(r.terms), First: e.m.First, Last: e.m.Last, Recording: s.Recorder != nil, RecordEvery: s.RecordEvery,
+		Random: e.m.Random, Drawn: e.m.Drawn, Known: e.m.Known,
+	}
 	if count > 1 {
 		mine.Terms.addShared(s, e.whole != nil)
 	}
@@ -95,6 +99,7 @@ func (r *run) join(g *game.Game) error {
 				ErrMismatch, p, theirs.First, theirs.Last, agents)
 		}
 		e.bounds = append(e.bounds, theirs.Last)
+		e.random, e.drawn, e.unknown = e.random || theirs.Random, e.drawn || theirs.Drawn, e.unknown || !theirs.Known
 	}
 	return nil
 }

@@ -59,7 +59,7 @@ func newUncoupled(e *Env, name string, step *[]splitting.Schedule, epsilon *spli
 	}
 	fallback := sampler.FixedBatch(1)
 	if !u.vanishing() {
-		fallback = sampler.PolynomialBatch(1, 1, 0.1)
+		fallback = e.growingBatch()
 	}
 	for len(u.oracles) == 0 || name == "seg" && len(u.oracles) == 1 {
 		oracle, err := e.oracle(fallback)

@@ -3,7 +3,6 @@ package game
 import (
 	"cmp"
 	"context"
-	"slices"
 	"sync"
 
 	"gonum.org/v1/gonum/mat"
@@ -27,6 +26,7 @@ type form interface {
 	clone(m *model.Game) form
 	shift(i int, n *noise, change []float64)
 	operations() int
+	takesAverage() bool
 }
 
 // noise is one agent's random coefficients.
@@ -65,10 +65,11 @@ type builtin struct {
 	form
 	// noises is made on first use: the solver needs only the means.
 	noises func() ([]noise, error)
+	drawn  bool
 }
 
 func newBuiltin(m *model.Game, f form) *Game {
-	b := &builtin{form: f}
+	b := &builtin{form: f, drawn: m.Drawn}
 	b.noises = sync.OnceValues(func() ([]noise, error) {
 		noises := make([]noise, m.Agents())
 		for i := range noises {
@@ -113,21 +114,10 @@ func (b *builtin) load(d *draw) float64 {
 	}
 	first := &noises[0]
 	perAgent := 150 + float64(len(first.mean))
-	if d.mode == sampler.Draws || !first.onlyNormal() {
+	if d.mode == sampler.Draws || b.drawn {
 		perAgent += float64(d.samples) * float64(max(1, len(first.mean)))
 	}
 	return load + float64(len(noises))*perAgent
-}
-
-// onlyNormal reports whether the batch mean has an exact law.
-func (n *noise) onlyNormal() bool {
-	return !slices.ContainsFunc(n.parts, func(d sampler.Distribution) bool {
-		if r, ok := d.(sampler.Repeat); ok {
-			d = r.Of
-		}
-		_, normal := d.(sampler.Normal)
-		return !normal
-	})
 }
 
 func (b *builtin) averaged(ctx context.Context, m *model.Game, r *replay) (_ costs, err error) {

@@ -3,6 +3,7 @@ package game
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -45,6 +46,7 @@ func readMean(m *model.Game, dst []float64, path string, d sampler.Distribution)
 	}
 	tables, other := drawer.Sources()
 	m.Scenarios = m.Scenarios || len(tables) > 0
+	m.Drawn = m.Drawn || !onlyNormal(d)
 	m.Random = m.Random || m.Scenarios || other
 	return other || len(tables) > 0, nil
 }
@@ -103,4 +105,17 @@ func eachCell(d sampler.Distribution, at int, f func(at int, data *mat.Dense, co
 			eachCell(d.Of, at+k*d.Of.Dim(), f)
 		}
 	}
+}
+
+// onlyNormal reports whether all the random entries of a distribution are normal.
+func onlyNormal(d sampler.Distribution) bool {
+	switch d := d.(type) {
+	case sampler.Fixed, sampler.Normal:
+		return true
+	case sampler.Repeat:
+		return onlyNormal(d.Of)
+	case sampler.Joint:
+		return !slices.ContainsFunc(d, func(part sampler.Distribution) bool { return !onlyNormal(part) })
+	}
+	return false
 }

@@ -209,11 +209,13 @@ func (f *funcs) cost(w *work, i int, own, others []float64) (float64, error) {
 	return cost[0], err
 }
 
+func (f *funcs) takesAverage() bool { return f.wardrop }
+
 // load judges by the first agent: it only decides whether to use more cores.
 func (f *funcs) load(d *draw) float64 {
 	a, samples := &f.agents[f.m.First], int64(1)
 	switch {
-	case !a.random() || a.replay == nil && a.AffineInNoise && d.mode != sampler.Draws:
+	case !a.random() || a.replay == nil && a.AffineInNoise && (d.mode == sampler.Mean || d.mode == sampler.Auto && !f.m.Drawn):
 	case d.mode != sampler.Mean && a.replay == nil:
 		samples = d.samples
 	default:

@@ -40,6 +40,8 @@ type costs interface {
 	gradient(w *work, i int, dst, own, others []float64, d *draw) error
 	// cost returns agent i's expected cost, without the local term.
 	cost(w *work, i int, own, others []float64) (float64, error)
+	// takesAverage reports whether agents ignore their effect on the aggregate.
+	takesAverage() bool
 	// load guesses the nanoseconds that all agents' gradients take.
 	load(d *draw) float64
 	// averaged returns the costs, and updates the model, of a sample-average game.
@@ -119,6 +121,14 @@ func (g *Game) checkPoint(x []float64) error {
 		return fmt.Errorf("game: x[%d], of agent %d, is %v", j, g.m.Owner(j), x[j])
 	}
 	return nil
+}
+
+// checkMean is checkPoint for a check that needs the expectation.
+func (g *Game) checkMean(x []float64) error {
+	if !g.m.Known {
+		return fmt.Errorf("game: %w", ErrNoExpectation)
+	}
+	return g.checkPoint(x)
 }
 
 // nonFinite returns the index of the first entry that is NaN or infinite, or −1.

@@ -6,18 +6,8 @@ import (
 	"github.com/sgne-go/sgne/internal/model"
 )
 
-// marketGradient sets dst to the mean gradient of the variables from lo on.
-func marketGradient(m *model.Game, dst, own, sums []float64, lo int) {
-	n, k := len(own), m.Market
-	dst, group := dst[:n], m.Group[lo:][:n]
-	diagonal, offset, weight := k.Diagonal[lo:][:n], k.Offset[lo:][:n], k.Weight[lo:][:n]
-	for j, x := range own {
-		dst[j] = diagonal[j]*x + offset[j] + weight[j]*sums[group[j]]
-	}
-}
-
 func (f *market) meanGradient(i int, dst, own, sums []float64) {
-	marketGradient(f.m, dst, own, sums, f.m.Starts[i])
+	f.m.Market.Gradient(dst, own, sums, f.m.Group, f.m.Starts[i])
 }
 
 // quadratic returns the mean quadratic cost of a variable.
@@ -87,3 +77,5 @@ func (f *market) clone(m *model.Game) form {
 }
 
 func (f *market) operations() int { return f.m.Dim() }
+
+func (f *market) takesAverage() bool { return f.nash == 0 }

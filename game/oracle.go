@@ -145,7 +145,7 @@ func (o *Oracle) evaluate(first, last int) (err error) {
 	base := m.Starts[m.First]
 	if m.Market != nil && o.knows == knowsAll && o.draw.mode == sampler.Mean {
 		lo, hi := m.Starts[first], m.Starts[last]
-		marketGradient(m, o.dst[lo-base:hi-base], o.x[lo:hi], o.sums, lo)
+		m.Market.Gradient(o.dst[lo-base:hi-base], o.x[lo:hi], o.sums, m.Group, lo)
 		return nil
 	}
 	w := takeWork(o.ctx)

@@ -163,3 +163,5 @@ func (f *affine) clone(m *model.Game) form {
 }
 
 func (f *affine) operations() int { return len(f.m.Affine.Matrix.Value)/4 + 10*f.m.Dim() }
+
+func (*affine) takesAverage() bool { return false }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/sgne-go/sgne/internal/model"
+	"github.com/sgne-go/sgne/internal/vi"
 	"github.com/sgne-go/sgne/sampler"
 )
 
@@ -44,4 +45,14 @@ func (g *Game) Residual(ctx context.Context, x, multipliers []float64) (Residual
 	r.Feasibility, r.Complementarity = g.m.Shared.Slackness(sum, multipliers)
 	r.Stationarity, err = model.Stationarity(&g.m.Local, &g.m.Shared, x, gradient, multipliers, 0)
 	return r, err
+}
+
+// Conflict returns shared constraints that no point of the local sets meets
+// together, by a certificate, or nil if it finds none. It ignores balls and the
+// sets known only by their prox.
+func (g *Game) Conflict(ctx context.Context) ([]int, error) {
+	if err := g.checkPoint(make([]float64, g.Dim())); err != nil {
+		return nil, err
+	}
+	return vi.Support(vi.ProblemOf(g.m).Conflict(ctx)), ctx.Err()
 }

@@ -45,6 +45,8 @@ type Game struct {
 	// Random says that there is noise, Known that its expectation can be
 	// computed, and Scenarios that some of it is scenario data.
 	Random, Known, Scenarios bool
+	// Drawn says that some batch mean has no exact law, so its samples must be drawn.
+	Drawn bool
 
 	// Reads reports which agents' decisions enter the costs of agents first to last.
 	Reads func(first, last int) []bool
@@ -113,6 +115,16 @@ type Market struct {
 	Diagonal, Offset, Weight []float64
 	// Row is the shared row that bounds each group's sum, or −1.
 	Row []int
+}
+
+// Gradient sets dst to F for the variables from lo on, which are in own.
+func (k *Market) Gradient(dst, own, sums []float64, group []int32, lo int) {
+	n := len(own)
+	dst, group = dst[:n], group[lo:][:n]
+	diagonal, offset, weight := k.Diagonal[lo:][:n], k.Offset[lo:][:n], k.Weight[lo:][:n]
+	for j, x := range own {
+		dst[j] = diagonal[j]*x + offset[j] + weight[j]*sums[group[j]]
+	}
 }
 
 // Affine is the gradient F(x) = Matrix·x + Offset.

@@ -1,0 +1,73 @@
+package game
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/sgne-go/sgne/sampler"
+)
+
+// A GradientError says that an agent's gradient is not that of its cost.
+type GradientError struct {
+	// Entry counts within the agent's gradient. For an aggregative agent, du follows dx.
+	Agent, Entry int
+	// Given is the gradient's value, and Measured that from differences of the cost.
+	Given, Measured float64
+}
+
+func (e *GradientError) Error() string {
+	return fmt.Sprintf("agent %d: entry %d of the gradient is %.8g, but differences of the cost give %.8g", e.Agent, e.Entry, e.Given, e.Measured)
+}
+
+// CheckGradient compares each agent's gradient at x with finite differences of
+// its cost, on a few samples of its noise. The error wraps a [*GradientError] for
+// the first entry that differs by more than a relative 1e-6. Agents that lack
+// either func are passed over; if all do, that is an error.
+func (g *Game) CheckGradient(ctx context.Context, x []float64) error {
+	f, byFuncs := g.costs.(*funcs)
+	if err := g.checkPoint(x); err != nil || !byFuncs {
+		return err
+	}
+	const samples = 8
+	var mismatch *GradientError
+	checked := false
+	err := g.eachAgent(ctx, x, func(w *work, i int, own, others []float64) error {
+		a := &f.agents[i]
+		at := slices.Clone(f.argument(w, own, others))
+		xi, given, measured := make([]float64, a.drawer.Dim()), make([]float64, a.width), make([]float64, a.width)
+		for n := int64(0); n < samples && a.Cost != nil && mismatch == nil; n++ {
+			a.drawer.Draw(xi, sampler.NewStream(0, i, 0), n)
+			a.differences(measured, at, xi)
+			for _, gradient := range []func(dst, x, xi []float64){a.Gradient, a.BatchGradient} {
+				if gradient == nil {
+					continue
+				}
+				clear(given)
+				gradient(given, at, xi)
+				checked = true
+				rounding := 1e-10*math.Abs(a.Cost(at, xi)) + 1e-9*floats.Norm(measured, math.Inf(1))
+				for j, v := range given {
+					ignored := j >= a.Dim && f.wardrop || j < a.Dim && a.box.Lower[j] == a.box.Upper[j]
+					if !ignored && mismatch == nil && !(math.Abs(v-measured[j]) <= 1e-6*math.Abs(v)+rounding) {
+						mismatch = &GradientError{Agent: i, Entry: j, Given: v, Measured: measured[j]}
+					}
+				}
+			}
+		}
+		return nil
+	})
+	switch {
+	case err != nil:
+		return fmt.Errorf("game: %w", err)
+	case mismatch != nil:
+		return fmt.Errorf("game: %w", mismatch)
+	case !checked:
+		return errors.New("game: no agent has both a gradient and a cost to compare")
+	}
+	return nil
+}

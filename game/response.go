@@ -1,0 +1,145 @@
+package game
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/integrate/quad"
+
+	"github.com/sgne-go/sgne/internal/box"
+	"github.com/sgne-go/sgne/internal/model"
+	"github.com/sgne-go/sgne/internal/sparse"
+	"github.com/sgne-go/sgne/internal/vi"
+)
+
+// A Response is the best that one agent can do while the others stay put.
+type Response struct {
+	// Cost is the agent's expected cost at x, with any l1 term. It is NaN if the
+	// agent has no cost func.
+	Cost float64
+	// X is the agent's best decision within its local set and the shared
+	// constraints, each of which is relaxed as far as x violates it.
+	X []float64
+	// Gain is how much X lowers the cost: 0 at an equilibrium, +Inf if there is
+	// no bound, and NaN if the best decision was not found.
+	Gain float64
+}
+
+// BestResponses returns each agent's response to x, under the exact expectation.
+// A Wardrop agent takes the average as given. If a cost is not convex in the
+// agent's own variables, a better decision may lie elsewhere.
+func (g *Game) BestResponses(ctx context.Context, x []float64) ([]Response, error) {
+	if err := g.checkMean(x); err != nil {
+		return nil, err
+	}
+	x = slices.Clone(x) // each agent's part changes while it responds
+	sum, responses := make([]float64, 2*g.Multipliers()), make([]Response, g.Agents())
+	g.m.Shared.Accumulate(sum, x, 0)
+	err := g.eachAgent(ctx, x, func(w *work, i int, own, others []float64) (err error) {
+		responses[i], err = g.respond(w, own, others, g.ownConstraints(i, own, sum))
+		return err
+	})
+	if err != nil {
+		return nil, fmt.Errorf("game: %w", err)
+	}
+	return responses, nil
+}
+
+// ownConstraints returns the shared rows that an agent is in, with the others' parts moved to the right.
+func (g *Game) ownConstraints(agent int, own, sum []float64) *model.Shared {
+	all := &g.m.Shared
+	block := all.ByVariable.Slice(g.Span(agent))
+	rows := slices.Compact(slices.Sorted(slices.Values(block.Index)))
+	s := &model.Shared{B: make([]float64, len(rows))}
+	s.ByVariable = sparse.FromEntries(len(own), len(rows), func(add func(i, j int, v float64)) {
+		block.Each(func(j, r int, v float64) {
+			place, _ := slices.BinarySearch(rows, int32(r))
+			add(j, place, v)
+		})
+	})
+	s.ByVariable.MulTrans(s.B, own)
+	for place, r := range rows {
+		if int(r) < all.Inequalities {
+			s.B[place] += max(0, all.B[r]-sum[2*r]-sum[2*r+1])
+			s.Inequalities++
+		}
+	}
+	return s
+}
+
+func (g *Game) respond(w *work, own, others []float64, shared *model.Shared) (Response, error) {
+	i, start := w.agent, slices.Clone(own)
+	lo, hi := g.Span(i)
+	// move lets the agent see y in place of its decision.
+	var sums []float64
+	if g.m.Group != nil && !g.costs.takesAverage() {
+		for _, group := range g.m.Group[lo:hi] {
+			sums = append(sums, others[group])
+		}
+	}
+	move := func(y []float64) {
+		copy(own, y)
+		for j, sum := range sums {
+			others[g.m.Group[lo+j]] = sum + (y[j] - start[j])
+		}
+	}
+	defer move(start)
+	p := &vi.Problem{Local: g.m.Local.Restrict(lo, hi), Shared: shared, Gradient: func(dst, y []float64) error {
+		move(y)
+		return g.costs.gradient(w, i, dst, own, others, &expectation)
+	}}
+	cost, err := g.costs.cost(w, i, own, others)
+	if errors.Is(err, errNoCost) {
+		cost = math.NaN()
+	} else if err != nil {
+		return Response{}, err
+	}
+	s, err := vi.Solve(w.ctx, p, vi.Options{Tolerance: 1e-9, Start: start})
+	r := Response{Cost: cost + penalty(&p.Local.Box, start), X: s.X, Gain: math.NaN()}
+	switch {
+	case err != nil:
+	case s.Status == vi.Diverged:
+		r.Gain = math.Inf(1)
+	case s.Status == vi.Converged || s.Status == vi.Rounding:
+		r.Gain, err = descent(p, start, s.X)
+	}
+	return r, err
+}
+
+func penalty(b *box.Box, x []float64) (sum float64) {
+	for j, w := range b.L1 {
+		sum += w * math.Abs(x[j])
+	}
+	return sum
+}
+
+// descent returns how far the cost falls from x to y. It integrates the
+// gradient, which needs no cost func and does not lose a small gain in a large cost.
+func descent(p *vi.Problem, x, y []float64) (gain float64, err error) {
+	n := len(x)
+	step, at, slope, part := floats.SubTo(make([]float64, n), y, x), make([]float64, n), make([]float64, n), make([]float64, n)
+	rise := quad.Fixed(func(t float64) float64 {
+		floats.AddScaledTo(at, x, t, step)
+		err = cmp.Or(err, p.Gradient(slope, at))
+		for _, span := range p.Local.Spans {
+			own, out := at[span.Lo:span.Hi], part[span.Lo:span.Hi]
+			switch term := span.Term; {
+			case term != nil && term.Gradient != nil:
+				term.Gradient(out, own)
+				floats.Add(slope[span.Lo:span.Hi], out)
+			case term.Opaque():
+				// (v − prox(v))/t is the slope of the term's Moreau envelope.
+				const t = 1e-6
+				err = cmp.Or(err, p.Local.Prox(out, own, []float64{t}, span.Lo))
+				floats.AddScaled(slope[span.Lo:span.Hi], 1/t, floats.SubTo(out, own, out))
+			}
+		}
+		return floats.Dot(slope, step)
+	}, 0, 1, 64, nil, 0)
+	return penalty(&p.Local.Box, x) - penalty(&p.Local.Box, y) - rise, err
+}

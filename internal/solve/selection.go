@@ -1,0 +1,174 @@
+package solve
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/sgne-go/sgne/internal/box"
+	"github.com/sgne-go/sgne/internal/kernel"
+	"github.com/sgne-go/sgne/internal/model"
+	"github.com/sgne-go/sgne/internal/sparse"
+	"github.com/sgne-go/sgne/internal/vi"
+)
+
+// selectBest moves the answer to the equilibrium with the least φ.
+//
+// The equilibrium of F + ε∇φ tends to that one as ε falls, and is a smooth
+// function of ε once its active constraints have settled. So extrapolating two of
+// them to ε = 0 errs by ε², long before rounding, which grows as 1/ε, matters.
+func (a *Answer) selectBest(ctx context.Context, p *vi.Problem, phi *model.Selection, o vi.Options) error {
+	n, w := len(a.X), slices.Concat(a.X, a.Multipliers)
+	first, joint, err := a.firstWeight(phi)
+	if err != nil || first == 0 {
+		return err
+	}
+	o.Record = nil
+	var previous, best []float64
+	change := math.Inf(1)
+	const ratio = 8
+	for round, epsilon, last := 0, first, []float64(nil); round < 11 && change > 1e-10; round, epsilon = round+1, epsilon/ratio {
+		o.Start, o.Multipliers = w[:n], w[n:]
+		if joint {
+			o.Start, o.Multipliers = w, nil
+		}
+		s, err := vi.Solve(ctx, tilted(p, phi, epsilon, joint), o)
+		if a.Iterations += s.Iterations; err != nil {
+			return err
+		}
+		if s.Status != vi.Converged && s.Status != vi.Rounding {
+			if previous = nil; s.Status == vi.Stalled && best != nil {
+				break
+			}
+			continue
+		}
+		if w = slices.Concat(s.X, s.Multipliers); previous != nil {
+			limit := floats.AddScaledTo(make([]float64, len(w)), w, 1.0/(ratio-1), floats.SubTo(previous, w, previous))
+			if last != nil {
+				gap := floats.Distance(limit[:n], last[:n], math.Inf(1)) / cmp.Or(floats.Norm(limit[:n], math.Inf(1)), 1)
+				if settled, residual := settle(p, limit); gap < change && residual <= max(o.Tolerance, 1e-7*slices.Max(a.Force)) {
+					best, change = settled, gap
+				} else if gap > 4*change && change < 1e-6 {
+					break
+				}
+			}
+			last = limit
+		}
+		previous = slices.Clone(w)
+	}
+	return a.adopt(ctx, p, o, best, change)
+}
+
+// settle returns a point moved into the local sets, with multipliers of the right sign, and its residual.
+func settle(p *vi.Problem, w []float64) ([]float64, float64) {
+	n, settled := len(p.Local.Box.Lower), slices.Clone(w)
+	for r := n; r < n+p.Shared.Inequalities; r++ {
+		settled[r] = max(0, w[r])
+	}
+	if p.Local.Project(settled[:n], w[:n], 0) != nil {
+		return nil, math.NaN()
+	}
+	residual, _ := p.Residual(settled[:n], settled[n:]) // NaN on error
+	return settled, residual
+}
+
+// adopt makes the selected point the answer, after a last solve if it misses the tolerance.
+func (a *Answer) adopt(ctx context.Context, p *vi.Problem, o vi.Options, best []float64, change float64) error {
+	const unselected = "the point is an equilibrium, but the best one was not found; φ may have no least value on them"
+	if best == nil || change > 1e-4 {
+		a.Shortfall = unselected
+		return nil
+	}
+	n := len(a.X)
+	residual, err := p.Residual(best[:n], best[n:])
+	if err == nil && residual > o.Tolerance {
+		var s *vi.Solution
+		o.Start, o.Multipliers = best[:n], best[n:]
+		s, err = vi.Solve(ctx, p, o)
+		if moved := floats.Distance(s.X, best[:n], math.Inf(1)); s.Status != vi.Converged || moved > 1e-4*max(1, floats.Norm(s.X, math.Inf(1))) {
+			a.Shortfall = unselected
+			return err
+		}
+		best, residual = slices.Concat(s.X, s.Multipliers), s.Residual
+	}
+	if err == nil {
+		a.X, a.Multipliers, a.Residual = best[:n:n], best[n:], residual
+	}
+	return err
+}
+
+// firstWeight returns an ε at which φ's slope is a small part of F's, or 0 if φ
+// is flat. It also reports whether φ depends on the multipliers.
+func (a *Answer) firstWeight(phi *model.Selection) (epsilon float64, joint bool, err error) {
+	n := len(a.X)
+	w, slope := slices.Concat(a.X, a.Multipliers), make([]float64, n+len(a.Multipliers))
+	var size, energy float64
+	for probe := range 2 {
+		if err := phi.Gradient(slope[:n], slope[n:], w[:n], w[n:]); err != nil && probe == 0 {
+			return 0, false, err
+		} else if err != nil {
+			break
+		}
+		for j, unit := range a.Unit {
+			size, energy = max(size, math.Abs(slope[j])*unit), max(energy, a.Force[j]*unit)
+			w[j] += unit
+		}
+		for r := n; r < len(w); r++ {
+			joint, size = joint || slope[r] != 0, max(size, math.Abs(slope[r])*max(1, math.Abs(w[r])))
+			w[r] += 1 + math.Abs(w[r])
+		}
+	}
+	if size == 0 {
+		return 0, false, nil
+	}
+	return 1e-2 * energy / size, joint, nil
+}
+
+// tilted returns the problem with F + ε∇φ. If φ depends on the multipliers, they
+// become variables, and the shared constraints become their part of the gradient.
+func tilted(p *vi.Problem, phi *model.Selection, epsilon float64, joint bool) *vi.Problem {
+	t, n, rows := *p, len(p.Local.Box.Lower), len(p.Shared.B)
+	plus := func(v []float64, weight float64, w []float64) []float64 {
+		return floats.AddScaledTo(make([]float64, n), v, weight*epsilon, w)
+	}
+	switch {
+	case phi.Quadratic != nil && p.Market != nil:
+		t.Market = &model.Market{Diagonal: plus(p.Market.Diagonal, 2, phi.Quadratic), Offset: plus(p.Market.Offset, 1, phi.Linear), Weight: p.Market.Weight, Row: p.Market.Row}
+		return &t
+	case phi.Quadratic != nil && p.Affine != nil:
+		t.Affine = &model.Affine{Offset: plus(p.Affine.Offset, 1, phi.Linear), Matrix: sparse.FromEntries(n, n, func(add func(i, j int, v float64)) {
+			p.Affine.Matrix.Each(add)
+			for j, q := range phi.Quadratic {
+				add(j, j, 2*epsilon*q)
+			}
+		})}
+		return &t
+	}
+	slope, multipliers := make([]float64, n+rows), make([]float64, rows)
+	t.Market, t.Affine, t.Gradient = nil, nil, func(dst, w []float64) error {
+		x := w[:n:n]
+		copy(multipliers, w[n:])
+		if err := cmp.Or(p.Evaluate(dst[:n], x), phi.Gradient(slope[:n], slope[n:], x, multipliers)); err != nil {
+			return err
+		}
+		if joint {
+			p.AddConstraints(dst, w)
+		}
+		kernel.Axpy(dst, epsilon, slope[:len(dst)])
+		return nil
+	}
+	if joint {
+		local, b := *p.Local, p.Local.Box
+		free := slices.Repeat([]float64{math.Inf(-1)}, rows)
+		clear(free[:p.Shared.Inequalities])
+		local.Box = box.Box{Lower: slices.Concat(b.Lower, free), Upper: slices.Concat(b.Upper, slices.Repeat([]float64{math.Inf(1)}, rows))}
+		if b.L1 != nil {
+			local.Box.L1 = slices.Concat(b.L1, make([]float64, rows))
+		}
+		t.Local, t.Shared = &local, &model.Shared{ByVariable: sparse.Zero(n+rows, 0)}
+	}
+	return &t
+}
