@@ -1,0 +1,131 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"math"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/sgne-go/sgne/algorithms"
+	"github.com/sgne-go/sgne/experiment"
+	"github.com/sgne-go/sgne/game"
+	"github.com/sgne-go/sgne/game/gamefile"
+	"github.com/sgne-go/sgne/internal/atomicfile"
+	"github.com/sgne-go/sgne/internal/progress"
+	"github.com/sgne-go/sgne/network/natsnet"
+	"github.com/sgne-go/sgne/sampler"
+)
+
+// load reads the input files, and checks that the output files can be written.
+func (in *invocation) load() (*gamefile.File, error) {
+	s := &in.settings
+	if extension := strings.ToLower(filepath.Ext(in.plot)); in.plot != "" && !slices.Contains([]string{".svg", ".png", ".pdf"}, extension) {
+		return nil, fmt.Errorf("--plot %q: the file must end in .svg, .png or .pdf", in.plot)
+	}
+	for _, path := range []string{in.trace, in.plot, s.CheckpointFile} {
+		if path == "" {
+			continue
+		} else if err := atomicfile.Check(path); err != nil {
+			return nil, err
+		} else if sameFile(path, in.path) {
+			return nil, fmt.Errorf("cannot write %s: it is the game file", path)
+		}
+	}
+	f, err := gamefile.Read(in.path)
+	if err != nil {
+		return nil, err
+	}
+	f.Definition = nil // it is as large as the game
+	if in.start != "" {
+		if s.Start, s.Multipliers, err = gamefile.ReadPoint(in.start); err != nil {
+			return nil, fmt.Errorf("--start: %w", err)
+		}
+	}
+	if in.resume != "" {
+		if s.Resume, err = algorithms.LoadCheckpoint(in.resume); err != nil {
+			return nil, fmt.Errorf("--resume: %w", err)
+		}
+	}
+	return f, nil
+}
+
+func sameFile(a, b string) bool {
+	first, err := os.Stat(a)
+	second, otherErr := os.Stat(b)
+	return err == nil && otherErr == nil && os.SameFile(first, second)
+}
+
+func (in *invocation) solve() (int, error) {
+	f, err := in.load()
+	if err != nil {
+		return exitInput, err
+	}
+	if in.settings.StandardError > 0 && in.settings.Samples == 0 && in.settings.Sampling == sampler.Auto {
+		in.settings.Sampling = sampler.Draws
+	}
+	return in.compute(f.Game, "solve", nil, func() (*algorithms.Result, error) { return algorithms.Solve(in.ctx, f.Game, &in.settings) })
+}
+
+func (in *invocation) run() (int, error) {
+	m, err := in.chosenMethod()
+	if err != nil {
+		return exitInput, err
+	}
+	f, err := in.load()
+	if err != nil {
+		return exitInput, err
+	}
+	return in.runOn(f, m, progress.New(in.stderr))
+}
+
+func (in *invocation) runOn(f *gamefile.File, m method, bar *progress.Bar) (int, error) {
+	return in.compute(f.Game, m.name, bar, func() (*algorithms.Result, error) {
+		return algorithms.Run(in.ctx, f.Game, m.build(&in.options, f.Graph), &in.settings)
+	})
+}
+
+// compute runs a computation with a recorder if one is needed, and reports it.
+func (in *invocation) compute(g *game.Game, name string, bar *progress.Bar, do func() (*algorithms.Result, error)) (int, error) {
+	s, curve := &in.settings, experiment.Curve{Name: name}
+	if record := curve.Recorder(nil); bar != nil || in.trace != "" || in.plot != "" {
+		s.Recorder = func(it algorithms.Iterate) error {
+			if err := record(it); err != nil {
+				return err
+			}
+			// With no number of iterations, go by the digits of the residual gained.
+			done := math.Log(curve.Points[0].Mean/it.Residual) / math.Log(curve.Points[0].Mean/cmp.Or(s.Tolerance, 1e-8))
+			if s.Iterations > 0 {
+				done = float64(it.Iteration) / float64(s.Iterations)
+			}
+			bar.Set(done, "iteration %d, residual %.2e", it.Iteration, it.Residual)
+			return nil
+		}
+	}
+	result, err := do()
+	if bar.Clear(); result == nil {
+		if _, byPeer := errors.AsType[*natsnet.PeerError](err); byPeer {
+			return in.reportUnstarted(err)
+		}
+		return exitInput, err
+	}
+	var late []error
+	if in.nats.Shard == 0 {
+		late = append(late, in.report(g, result, err))
+		if in.trace != "" {
+			late = append(late, experiment.WriteCSV(in.trace, curve))
+		}
+		if in.plot != "" {
+			figure := experiment.Plot(experiment.Iterations, "residual", curve)
+			figure.Title = filepath.Base(in.path)
+			late = append(late, figure.Save(in.plot))
+		}
+	}
+	if err = errors.Join(append(late, err)...); err != nil {
+		return exitShort, err
+	}
+	return exitDone, nil
+}

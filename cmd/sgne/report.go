@@ -1,0 +1,158 @@
+package main
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"maps"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/sgne-go/sgne/algorithms"
+	"github.com/sgne-go/sgne/game"
+)
+
+// A number is null in JSON if it is not finite.
+type number float64
+
+func (n number) MarshalJSON() ([]byte, error) {
+	if v := float64(n); !math.IsNaN(v) && !math.IsInf(v, 0) {
+		return json.Marshal(v)
+	}
+	return []byte("null"), nil
+}
+
+// jsonResult is what --json prints. Users script against its keys.
+type jsonResult struct {
+	Status           algorithms.Status `json:"status"`
+	X                []float64         `json:"x"`
+	Multipliers      []float64         `json:"multipliers"`
+	Residual         number            `json:"residual"`
+	Iterations       int               `json:"iterations"`
+	Samples          int64             `json:"samples"`
+	Seconds          float64           `json:"seconds"`
+	Stderr           []float64         `json:"stderr,omitzero"`
+	MultiplierStderr []float64         `json:"multiplierStderr,omitzero"`
+	Selection        *float64          `json:"selection,omitempty"`
+	SampleAverage    bool              `json:"sampleAverage,omitempty"`
+	Conflict         []int             `json:"conflict,omitempty"`
+	Direction        []float64         `json:"direction,omitempty"`
+	Steps            map[string]any    `json:"steps,omitempty"`
+	Messages         int64             `json:"messages,omitempty"`
+	Bytes            int64             `json:"bytes,omitempty"`
+	Warnings         []string          `json:"warnings,omitempty"`
+	Error            string            `json:"error,omitempty"`
+}
+
+func (in *invocation) report(g *game.Game, r *algorithms.Result, cause error) error {
+	if !in.json {
+		_, err := in.print(resultTable(g, r))
+		return err
+	}
+	out := jsonResult{
+		Status: r.Status, X: r.X, Multipliers: r.Multipliers, Residual: number(r.Residual), Iterations: r.Iterations,
+		Samples: r.Samples, Seconds: r.Elapsed.Seconds(), Stderr: r.StandardErrors, MultiplierStderr: r.MultiplierErrors,
+		Selection: r.Selection, SampleAverage: r.SampleAverage, Steps: stepsOf(r.Method), Messages: r.Messages, Bytes: r.Bytes, Warnings: r.Warnings,
+	}
+	if r.Certificate != nil {
+		out.Conflict, out.Direction = r.Certificate.Conflict, r.Certificate.Direction
+	}
+	if cause != nil {
+		out.Error = explain(cause)
+	}
+	return json.NewEncoder(in.stdout).Encode(out)
+}
+
+// reportUnstarted reports a run across processes that ended before its first iterate.
+func (in *invocation) reportUnstarted(cause error) (int, error) {
+	r := &algorithms.Result{Status: algorithms.Failed, X: []float64{}, Multipliers: []float64{}, Residual: math.NaN()}
+	if in.ctx.Err() != nil {
+		r.Status = algorithms.Canceled
+	}
+	if in.json && in.nats.Shard == 0 {
+		cause = errors.Join(cause, in.report(nil, r, cause))
+	}
+	return exitShort, cause
+}
+
+// shown is the most entries of a vector that a table lists.
+const shown = 24
+
+func resultTable(g *game.Game, r *algorithms.Result) string {
+	residual := fmt.Sprintf("residual\t%.3g", r.Residual)
+	if r.SampleAverage {
+		residual += " (of the sample-average game)"
+	}
+	lines := []string{"status\t" + string(r.Status), residual, fmt.Sprint("iterations\t", r.Iterations)}
+	if r.Samples > 0 {
+		lines = append(lines, fmt.Sprintf("samples\t%d for each agent", r.Samples))
+	}
+	lines = append(lines, fmt.Sprintf("seconds\t%.3g", r.Elapsed.Seconds()))
+	if r.Selection != nil {
+		lines = append(lines, fmt.Sprintf("selection\t%.9g", *r.Selection))
+	}
+	if r.Messages > 0 {
+		lines = append(lines, fmt.Sprintf("messages\t%d, of %d bytes", r.Messages, r.Bytes))
+	}
+	if steps := stepsOf(r.Method); len(steps) > 0 {
+		lines = append(lines, "steps\t"+stepFlags(steps))
+	}
+	agent := 0
+	x, multipliers := r.Intervals(0.95)
+	text := table(lines...) + vectorTable("x", r.X, r.StandardErrors, x, func(j int) string {
+		for _, hi := g.Span(agent); j >= hi; _, hi = g.Span(agent) {
+			agent++
+		}
+		return fmt.Sprintf("%d (agent %d)", j, agent)
+	}) + vectorTable("multiplier", r.Multipliers, r.MultiplierErrors, multipliers, strconv.Itoa)
+	if len(r.Warnings) > 0 {
+		text += "\nwarning: " + strings.Join(r.Warnings, "\nwarning: ") + "\n"
+	}
+	return text
+}
+
+func stepFlags(steps map[string]any) string {
+	var flags []string
+	for _, name := range slices.Sorted(maps.Keys(steps)) {
+		switch v := steps[name].(type) {
+		case bool:
+			flags = append(flags, "--"+name)
+		case []float64:
+			text := strings.ReplaceAll(strings.Trim(fmt.Sprintf("%.4g", v[:min(len(v), 3)]), "[]"), " ", ",")
+			if len(v) > 3 {
+				text += ",…"
+			}
+			flags = append(flags, fmt.Sprintf("--%s %s", name, text))
+		default:
+			flags = append(flags, fmt.Sprintf("--%s %.4g", name, v))
+		}
+	}
+	return strings.Join(flags, " ")
+}
+
+func vectorTable(name string, values, errors []float64, intervals []algorithms.Interval, label func(int) string) string {
+	if len(values) == 0 {
+		return ""
+	}
+	lines := []string{name + "\tvalue"}
+	if errors != nil {
+		lines[0] += "\tstderr\t95% interval"
+	}
+	for j, v := range values[:min(shown, len(values))] {
+		line := fmt.Sprintf("%s\t%.8g", label(j), v)
+		if errors != nil {
+			line += fmt.Sprintf("\t%.3g\t%.6g to %.6g", errors[j], intervals[j].Low, intervals[j].High)
+		}
+		lines = append(lines, line)
+	}
+	return "\n" + table(lines...) + more(len(values))
+}
+
+func more(n int) string {
+	if n <= shown {
+		return ""
+	}
+	return fmt.Sprintf("… and %d more; --json lists all\n", n-shown)
+}
