@@ -1,0 +1,23 @@
+package main
+
+import (
+	"path/filepath"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+)
+
+func TestLessDampingIsFaster(t *testing.T) {
+	iterations, bound := 10_000, 5e-3
+	if testing.Short() {
+		iterations, bound = 2000, 0.5
+	}
+	plot := filepath.Join(t.TempDir(), "figure.svg")
+	curves, err := run(t.Context(), iterations, plot)
+	require.NoError(t, err)
+	assert.FileExists(t, plot)
+	assert.Less(t, curves[2].Last().Mean, bound)
+	assert.Less(t, curves[2].Last().Mean, curves[1].Last().Mean)
+	assert.Less(t, curves[1].Last().Mean, curves[0].Last().Mean)
+}
