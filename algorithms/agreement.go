@@ -1,10 +1,12 @@
 package algorithms
 
 import (
+	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/sgne-go/sgne/internal/box"
 	"github.com/sgne-go/sgne/internal/kernel"
 	"github.com/sgne-go/sgne/network"
 )
@@ -18,29 +20,55 @@ import (
 // round; c is the gain under full knowledge, and otherwise 0.
 type agreement struct {
 	c               *composition
-	auxiliary, dual []float64 // of the hosted agents
+	auxiliary, dual hostedSteps
 	gain            float64
-	shares          []float64 // b_i for each hosted agent, or once for all
+	// shares holds b_i for each hosted agent or, if they are equal, for a band of
+	// agents. So do the bounds of λ.
+	shares, floor, ceiling []float64
+	equal                  bool
 
 	multipliers *network.Field
 	reflected   []float64      // 2z⁺ − z + cλ
 	second      *network.Field // nil if edge-based
 }
 
+// hostedSteps has one step for each hosted agent, or one for all.
+type hostedSteps []float64
+
+func (e *Env) hosted(steps []float64) hostedSteps {
+	if len(steps) == 1 {
+		return steps
+	}
+	return steps[e.m.First:e.m.Last]
+}
+
+func (s hostedSteps) at(i int) float64 { return box.At(s, i, 0) }
+
+// until returns the end of the agents from i on that share a step, and can be done together.
+func (s hostedSteps) until(i, hi int) int {
+	if len(s) == 1 {
+		return hi
+	}
+	return i + 1
+}
+
 func newAgreement(c *composition, d design, steps *Steps) *agreement {
 	e, m, rows := c.env, c.env.m, len(c.blocks.b)
 	a := &agreement{
-		c: c, auxiliary: e.expand(steps.Auxiliary)[m.First:m.Last], dual: e.expand(steps.Dual)[m.First:m.Last],
-		multipliers: c.exchange.NewField(rows), reflected: make([]float64, (m.Last-m.First)*rows),
+		c: c, auxiliary: e.hosted(steps.Auxiliary), dual: e.hosted(steps.Dual),
+		multipliers: c.exchange.NewField(rows),
 	}
 	if d.agrees == nodeBased {
-		a.second = c.exchange.NewField(rows)
+		a.second, a.reflected = c.exchange.NewField(rows), make([]float64, (m.Last-m.First)*rows)
+		a.second.Set(a.reflected)
 	}
 	if d.knows == fullKnowledge {
 		a.gain = steps.Gain
 	}
-	if m.Shared.Shares == nil {
-		a.shares = slices.Clone(c.blocks.b)
+	agents := min(bandAgents(rows), m.Last-m.First)
+	a.floor, a.ceiling = slices.Repeat(c.blocks.floor, agents), slices.Repeat([]float64{math.Inf(1)}, agents*rows)
+	if a.equal = m.Shared.Shares == nil; a.equal {
+		a.shares = slices.Repeat(c.blocks.b, agents)
 		floats.Scale(1/float64(m.Agents()), a.shares)
 		return a
 	}
@@ -53,12 +81,14 @@ func newAgreement(c *composition, d design, steps *Steps) *agreement {
 // integrate updates z for the hosted agents lo to hi.
 func (a *agreement) integrate(lo, hi int) {
 	c, rows := a.c, len(a.c.blocks.b)
-	reflected, z, next := a.reflected[lo*rows:hi*rows], c.now.z[lo*rows:hi*rows], c.next.z[lo*rows:hi*rows]
-	// Agents with the same step are done together.
+	reflected := c.next.multipliers[lo*rows : hi*rows] // where an edge-based r belongs
+	if a.second != nil {
+		reflected = a.reflected[lo*rows : hi*rows]
+	}
+	z, next := c.now.z[lo*rows:hi*rows], c.next.z[lo*rows:hi*rows]
 	for i, end := lo, lo; i < hi; i = end {
-		for end++; end < hi && a.auxiliary[end] == a.auxiliary[i]; end++ {
-		}
-		a.multipliers.Mix(reflected[(i-lo)*rows:], i, end, 0, a.auxiliary[i])
+		end = a.auxiliary.until(i, hi)
+		a.multipliers.Mix(reflected[(i-lo)*rows:], i, end, 0, a.auxiliary.at(i))
 	}
 	copy(next, z)
 	kernel.Axpy(next, 1, reflected)
@@ -77,26 +107,22 @@ func (a *agreement) tell() error {
 	return a.c.exchange.Round(a.second)
 }
 
-// price updates λ for the hosted agents lo to hi.
+// price updates λ for the hosted agents lo to hi, at most a band of them.
 func (a *agreement) price(lo, hi int) {
-	c, floor := a.c, a.c.blocks.floor
-	rows := len(floor)
-	base, _ := c.env.variables()
+	c, rows := a.c, len(a.c.blocks.b)
+	next, shares := c.next.multipliers[lo*rows:hi*rows], a.shares
 	if a.second != nil {
-		a.second.Mix(c.next.multipliers[lo*rows:], lo, hi, 0, 1)
-	} else {
-		copy(c.next.multipliers[lo*rows:hi*rows], a.reflected[lo*rows:])
+		a.second.Mix(next, lo, hi, 0, 1)
 	}
-	share := a.shares[:rows]
-	for i := lo; i < hi; i++ {
-		next, now, from, to := c.next.multipliers[i*rows:][:rows], c.now.multipliers[i*rows:][:rows], c.starts[i], c.starts[i+1]
-		if len(a.shares) > rows {
-			share = a.shares[i*rows:][:rows]
-		}
-		c.blocks.addReflected(next, c.next.x[from:to], c.now.x[from:to], -1, base+from)
-		step := a.dual[i]
-		for r, least := range floor {
-			next[r] = max(now[r]-step*(next[r]+share[r]), least)
-		}
+	if !a.equal {
+		shares = shares[lo*rows:]
 	}
+	kernel.Axpy(next, 1, shares[:len(next)])
+	c.tally.subtractReflected(c.next.multipliers, c.next.x, c.now.x, c.starts[lo], c.starts[hi])
+	for i, end := lo, lo; i < hi; i = end {
+		end = a.dual.until(i, hi)
+		kernel.Affine(next[(i-lo)*rows:(end-lo)*rows], -a.dual.at(i), 0)
+	}
+	kernel.Axpy(next, 1, c.now.multipliers[lo*rows:hi*rows])
+	kernel.Clamp(next, next, a.floor, a.ceiling)
 }

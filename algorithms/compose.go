@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"math"
 
 	"github.com/sgne-go/sgne/internal/parallel"
 	"github.com/sgne-go/sgne/network"
@@ -59,11 +60,15 @@ type composition struct {
 	knowledge knowledge
 	agreement *agreement
 	blocks    *blocks
+	tally     tally
 
 	starts              []int     // of the hosted agents' variables, from 0
-	primal, perVariable []float64 // α
-	point               []float64 // where the prox is taken
+	primal, perVariable []float64 // α, as one value or by hosted agent and variable
+	space, point        []float64 // where the prox is taken
 
+	// The hosted agents are taken in bands, so that the passes over one stay in the
+	// cache. The λ of a band can follow as soon as all its neighbours have moved.
+	bands         []band
 	first, second *parallel.Loop
 	load          float64
 	failure       parallel.Failure
@@ -72,9 +77,15 @@ type composition struct {
 	gradient  []float64
 }
 
-// band is the number of values that each pass of a phase covers before the
-// next, so that they stay in the cache.
-const band = 4096
+// A band is the hosted agents lo to hi, whose neighbours lie in the bands from first to last.
+type band struct {
+	lo, hi      int
+	first, last int
+	priced      bool
+}
+
+// bandAgents returns how many agents, of about width values each, make a band.
+func bandAgents(width int) int { return max(1, 2048/(width+4)) }
 
 // compose builds a design, and fills in the steps that were left out.
 func compose(e *Env, d design, graph *network.Graph, steps *Steps) (*Scheme, error) {
@@ -94,7 +105,7 @@ func compose(e *Env, d design, graph *network.Graph, steps *Steps) (*Scheme, err
 	if graph == nil {
 		graph = network.Cycle(m.Agents())
 	}
-	c := &composition{env: e, blocks: e.newBlocks(), point: make([]float64, len(e.Start))}
+	c := &composition{env: e, blocks: e.newBlocks(), space: e.proxSpace()}
 	if c.exchange, err = e.Exchange(graph); err != nil {
 		return nil, err
 	}
@@ -104,8 +115,8 @@ func compose(e *Env, d design, graph *network.Graph, steps *Steps) (*Scheme, err
 	for _, start := range m.Starts[m.First : m.Last+1] {
 		c.starts = append(c.starts, start-m.Starts[m.First])
 	}
-	c.primal = e.expand(steps.Primal)
-	c.primal, c.perVariable = c.primal[m.First:m.Last], e.perVariable(c.primal)
+	c.primal, c.perVariable = e.hosted(steps.Primal), e.perVariable(steps.Primal)
+	c.tally = c.blocks.tally(m.First, m.Last, rows)
 	c.agreement = newAgreement(c, d, steps)
 
 	state := make([]float64, len(e.Start)+agents*(2*rows+width))
@@ -118,19 +129,33 @@ func compose(e *Env, d design, graph *network.Graph, steps *Steps) (*Scheme, err
 		return nil, err
 	}
 	c.load = float64(len(state)) + 3*float64(len(e.Start)+len(c.blocks.byVariable.Value))
-	c.first, c.second = c.loop(rows+width, c.move), c.loop(rows, c.agreement.price)
-
-	s := &Scheme{
-		State: state, Step: splitting.ForwardBackward(len(e.Start), c.forward, c.backward),
+	c.divide(graph, d.agrees, bandAgents(rows+width))
+	c.first, c.second = parallel.New(e.settings.Workers, c.sweep), parallel.New(e.settings.Workers, c.finish)
+	return &Scheme{
+		State: state, Step: splitting.ForwardBackward(len(e.Start), c.forward, c.backward), watchful: true,
 		Multipliers: func(sum, state []float64) int {
 			c.blocks.addMultipliers(sum, c.split(state).multipliers)
 			return agents
 		},
+	}, nil
+}
+
+// divide makes the bands. Across processes a node-based λ must wait for the second round.
+func (c *composition) divide(graph *network.Graph, agrees agreementKind, size int) {
+	agents := len(c.starts) - 1
+	for lo := 0; lo < agents; lo += size {
+		b := band{lo: lo, hi: min(agents, lo+size), first: lo / size, last: lo / size}
+		if agrees == nodeBased && c.env.group.Count > 1 {
+			b.first = -1
+		} else if agrees == nodeBased {
+			for i := b.lo; i < b.hi; i++ {
+				for j := range graph.Neighbors(i) {
+					b.first, b.last = min(b.first, j/size), max(b.last, j/size)
+				}
+			}
+		}
+		c.bands = append(c.bands, b)
 	}
-	if d.knows == estimates {
-		s.unwatched = len(start.guesses) // they reach x in the next step
-	}
-	return s, nil
 }
 
 // afford refuses a state that would pass the memory limit.
@@ -144,25 +169,17 @@ func (e *Env) afford(d design, agents, rows, width float64) error {
 	}
 	const gib = 1 << 30
 	need, limit := 8*agents*(copies*(2*rows+width)+rows), float64(cmp.Or(e.settings.MemoryLimit, 8*gib))
-	if need <= limit {
+	if agents*rows > math.MaxInt32 {
+		return &SettingError{"memorylimit", fmt.Errorf("%w: one process holds at most 2³¹ multipliers, and this needs %.0f, in %.3g GiB", ErrMemory, agents*rows, need/gib)}
+	} else if need <= limit {
 		return nil
 	}
 	return &SettingError{"memorylimit", fmt.Errorf("%w: %s needs %.3g GiB (%.0f bytes) for %.0f agents that each hold %.0f values, and the limit is %.3g GiB",
 		ErrMemory, d.name, need/gib, need, agents, 2*rows+width, limit/gib)}
 }
 
-// loop runs a phase over the hosted agents, each of which has about width values.
-func (c *composition) loop(width int, phase func(lo, hi int)) *parallel.Loop {
-	size := max(1, band/(width+4))
-	return parallel.New(c.env.settings.Workers, func(lo, hi int) {
-		for ; lo < hi; lo += size {
-			phase(lo, min(hi, lo+size))
-		}
-	})
-}
-
 func (c *composition) split(state []float64) graphState {
-	n, size := len(c.point), (len(c.starts)-1)*len(c.blocks.b)
+	n, size := len(c.env.Start), (len(c.starts)-1)*len(c.blocks.b)
 	return graphState{x: state[:n], z: state[n : n+size], multipliers: state[n+size : n+2*size], guesses: state[n+2*size:]}
 }
 
@@ -177,13 +194,49 @@ func (c *composition) forward(gradient, state []float64, k int) error {
 
 func (c *composition) backward(next, _, gradient []float64, _ int) error {
 	c.next, c.gradient = c.split(next), gradient
-	agents := len(c.starts) - 1
-	c.first.Run(agents, c.load)
+	if c.point = c.space; c.point == nil {
+		c.point = c.next.x
+	}
+	c.first.Run(len(c.bands), c.load)
 	if err := cmp.Or(c.failure.Take(), c.agreement.tell()); err != nil {
 		return err
 	}
-	c.second.Run(agents, 2*float64(len(c.now.z)))
-	return nil
+	waiting := 0
+	for _, b := range c.bands {
+		if !b.priced {
+			waiting += b.hi - b.lo
+		}
+	}
+	c.second.Run(len(c.bands), 2*float64(waiting*len(c.blocks.b)))
+	return c.failure.Take()
+}
+
+// sweep moves the bands lo to hi, and prices those whose neighbours it has moved itself.
+func (c *composition) sweep(lo, hi int) {
+	for k := lo; k < hi; k++ {
+		c.bands[k].priced = false
+		c.move(c.bands[k].lo, c.bands[k].hi)
+		for recent := max(lo, k-1); recent <= k; recent++ {
+			if b := c.bands[recent]; b.first >= lo && b.last <= k {
+				c.finish(recent, recent+1)
+			}
+		}
+	}
+}
+
+// finish prices those of the bands lo to hi that still wait. A z or a guess that
+// is lost shows in λ or in x.
+func (c *composition) finish(lo, hi int) {
+	rows := len(c.blocks.b)
+	for k := lo; k < hi; k++ {
+		if b := &c.bands[k]; !b.priced {
+			b.priced = true
+			c.agreement.price(b.lo, b.hi)
+			if err := cmp.Or(watch(c.next.x[c.starts[b.lo]:c.starts[b.hi]]), watch(c.next.multipliers[b.lo*rows:b.hi*rows])); err != nil {
+				c.failure.Set(b.lo, err)
+			}
+		}
+	}
 }
 
 // move updates the guesses, x and z of the hosted agents lo to hi:
@@ -192,13 +245,9 @@ func (c *composition) backward(next, _, gradient []float64, _ int) error {
 func (c *composition) move(lo, hi int) {
 	c.knowledge.listen(lo, hi)
 	base, _ := c.env.variables()
-	rows := len(c.blocks.b)
-	for i := lo; i < hi; i++ {
-		from, to := c.starts[i], c.starts[i+1]
-		c.blocks.descend(c.point[from:to], c.gradient[from:to], c.now.multipliers[i*rows:], c.primal[i], base+from)
-	}
 	from, to := c.starts[lo], c.starts[hi]
-	if err := c.env.m.Local.Prox(c.next.x[from:to], c.point[from:to], c.perVariable[from:to], base+from); err != nil {
+	c.tally.descend(c.point, c.perVariable, c.gradient, c.now.multipliers, from, to)
+	if err := c.env.m.Local.Prox(c.next.x[from:to], c.point[from:to], part(c.perVariable, from, to), base+from); err != nil {
 		c.failure.Set(lo, err)
 	}
 	c.knowledge.settle(lo, hi)

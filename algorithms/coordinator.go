@@ -21,8 +21,9 @@ type coordinator struct {
 	env       *Env
 	leads     bool
 	blocks    *blocks // shard 0 has every agent's
+	tally     tally   // of the same
 	primal    []float64
-	primalOf  []float64 // α for each hosted variable
+	primalOf  []float64 // α, as one value or by hosted variable
 	dual      float64
 	exchange  *network.Exchange
 	decisions *network.Field // x
@@ -34,9 +35,10 @@ type coordinator struct {
 	agents  *parallel.Loop
 	load    float64
 	failure parallel.Failure
-	excess  *parallel.Sum
+	slack   *parallel.Sum
 
-	x, next, gradient, point []float64
+	x, next, gradient []float64
+	space, point      []float64 // where the prox is taken
 }
 
 func newCoordinator(e *Env, name string, steps *Steps) (*coordinator, error) {
@@ -51,27 +53,31 @@ func newCoordinator(e *Env, name string, steps *Steps) (*coordinator, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &coordinator{env: e, leads: e.group.Index == 0, blocks: e.newBlocks(), point: make([]float64, len(e.Start))}
+	c := &coordinator{env: e, leads: e.group.Index == 0, blocks: e.newBlocks(), space: e.proxSpace()}
 	if err := c.chooseSteps(name, constants, steps); err != nil {
 		return nil, err
 	}
 	c.primal, c.dual = e.expand(steps.Primal), steps.Dual[0]
-	c.primalOf = e.perVariable(c.primal)
+	c.primalOf = e.perVariable(steps.Primal)
 	if err := c.connect(); err != nil {
 		return nil, err
 	}
 	base, _ := e.variables()
 	c.load = 3 * float64(len(e.Start)+len(c.blocks.byVariable.Value)+30*len(m.Local.Spans))
 	c.agents = parallel.New(e.settings.Workers, func(lo, hi int) {
-		size := max(1, band*m.Agents()/m.Dim()/4)
+		size := bandAgents(m.Dim() / m.Agents())
 		for ; lo < hi; lo += size {
 			if err := c.respond(m.Starts[m.First+lo]-base, m.Starts[m.First+min(hi, lo+size)]-base); err != nil {
 				c.failure.Set(lo, err)
 			}
 		}
 	})
-	c.excess = parallel.NewSum(e.settings.Workers, m.Dim(), len(m.Shared.B), func(sum []float64, lo, hi int) {
-		c.blocks.addReflected(sum, c.proposals.Values()[lo:hi], c.decisions.Values()[lo:hi], 1, lo)
+	// Shard 0 hosts the first agents, so the numbers of its variables serve both uses.
+	if c.tally = c.blocks.tally(m.First, m.Last, 0); c.leads && !m.Whole() {
+		c.tally = c.blocks.tally(0, m.Agents(), 0)
+	}
+	c.slack = parallel.NewSum(e.settings.Workers, m.Dim(), len(m.Shared.B), func(sum []float64, lo, hi int) {
+		c.tally.subtractReflected(sum, c.proposals.Values(), c.decisions.Values(), lo, hi)
 	})
 	return c, nil
 }
@@ -108,7 +114,7 @@ func (c *coordinator) scheme(resolved Method, step splitting.Map) *Scheme {
 	if c.leads {
 		s.State = append(s.State, c.blocks.internal(c.env.Multipliers)...)
 		s.Multipliers = func(sum, state []float64) int {
-			c.blocks.addMultipliers(sum, state[len(c.point):])
+			c.blocks.addMultipliers(sum, state[len(c.env.Start):])
 			return 1
 		}
 	}
@@ -117,16 +123,19 @@ func (c *coordinator) scheme(resolved Method, step splitting.Map) *Scheme {
 
 // announce is the first round: the agents hear λ and each other's decisions.
 func (c *coordinator) announce(state []float64) error {
-	c.x = state[:len(c.point)]
+	c.x = state[:len(c.env.Start)]
 	c.decisions.Set(c.x)
-	c.prices.Set(state[len(c.point):])
+	c.prices.Set(state[len(c.env.Start):])
 	return c.exchange.Round(c.decisions, c.prices)
 }
 
 // backward lets the agents respond and, after the second round, updates λ.
 func (c *coordinator) backward(next, state, gradient []float64, _ int) error {
-	n := len(c.point)
+	n := len(c.env.Start)
 	c.next, c.gradient = next[:n], gradient
+	if c.point = c.space; c.point == nil {
+		c.point = c.next
+	}
 	c.agents.Run(c.env.m.Last-c.env.m.First, c.load)
 	if err := c.failure.Take(); err != nil {
 		return err
@@ -136,29 +145,24 @@ func (c *coordinator) backward(next, state, gradient []float64, _ int) error {
 		return err
 	}
 	multipliers := next[n:]
-	c.excess.Run(multipliers)
-	for r, load := range multipliers {
-		multipliers[r] = max(state[n+r]+c.dual*(load-c.blocks.b[r]), c.blocks.floor[r])
+	c.slack.Run(multipliers)
+	for r, slack := range multipliers {
+		multipliers[r] = max(state[n+r]-c.dual*(c.blocks.b[r]+slack), c.blocks.floor[r])
 	}
 	return nil
 }
 
 // aim sets the point to x − α(gradient + Aᵀλ) for the hosted variables lo to hi.
 func (c *coordinator) aim(lo, hi int) {
-	base, _ := c.env.variables()
-	point, x, step := c.point[lo:hi], c.x[lo:hi], c.primalOf[lo:hi]
-	clear(point)
-	c.blocks.descend(point, c.gradient[lo:hi], c.prices.Values(), 1, base+lo)
-	for j, v := range point {
-		point[j] = x[j] + step[j]*v
-	}
+	copy(c.point[lo:hi], c.x[lo:hi])
+	c.tally.descend(c.point, c.primalOf, c.gradient, c.prices.Values(), lo, hi)
 }
 
 // descend is the response of FB.
 func (c *coordinator) descend(lo, hi int) error {
 	base, _ := c.env.variables()
 	c.aim(lo, hi)
-	return c.env.m.Local.Prox(c.next[lo:hi], c.point[lo:hi], c.primalOf[lo:hi], base+lo)
+	return c.env.m.Local.Prox(c.next[lo:hi], c.point[lo:hi], part(c.primalOf, lo, hi), base+lo)
 }
 
 // gatherRows returns in shard 0 the matrix that has each variable's row from the

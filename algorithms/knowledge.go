@@ -2,6 +2,7 @@ package algorithms
 
 import (
 	"github.com/sgne-go/sgne/game"
+	"github.com/sgne-go/sgne/internal/box"
 	"github.com/sgne-go/sgne/internal/kernel"
 	"github.com/sgne-go/sgne/internal/parallel"
 	"github.com/sgne-go/sgne/network"
@@ -42,12 +43,15 @@ func newKnowledge(c *composition, kind knowledgeKind, steps *Steps, start graphS
 		}
 		return &guessing{c, oracle, c.exchange.NewField(e.m.Dim()), steps.Gain}, err
 	}
-	lo, hi := e.variables()
 	t := &tracker{
 		c: c, oracle: oracle, field: c.exchange.NewField(e.m.Groups), gain: steps.Gain, step: steps.Tracking,
-		group: e.m.Group[lo:hi], width: e.m.Groups, averages: make([]float64, len(start.guesses)),
+		places: e.m.Places(), width: e.m.Groups, averages: make([]float64, len(start.guesses)),
 	}
-	t.guess = c.loop(t.width, t.addOwn)
+	t.guess = parallel.New(e.settings.Workers, func(lo, hi int) {
+		for _, b := range c.bands[lo:hi] {
+			t.addOwn(b.lo, b.hi)
+		}
+	})
 	return t, nil
 }
 
@@ -103,7 +107,7 @@ func (g *guessing) own(i int) []float64 {
 func (g *guessing) listen(lo, hi int) {
 	c := g.c
 	for i := lo; i < hi; i++ {
-		g.field.Mix(c.next.guesses[i*c.env.m.Dim():], i, i+1, 1, -c.primal[i]*g.gain)
+		g.field.Mix(c.next.guesses[i*c.env.m.Dim():], i, i+1, 1, -box.At(c.primal, i, 0)*g.gain)
 		copy(c.point[c.starts[i]:], g.own(i))
 	}
 }
@@ -122,7 +126,7 @@ type tracker struct {
 	oracle     *game.Oracle
 	field      *network.Field
 	gain, step float64
-	group      []int32 // the entry of the average that each hosted variable adds to
+	places     []int // of the hosted variables in the averages
 	width      int
 	averages   []float64
 	guess      *parallel.Loop
@@ -131,17 +135,14 @@ type tracker struct {
 func (t *tracker) addOwn(lo, hi int) {
 	c := t.c
 	copy(t.averages[lo*t.width:hi*t.width], c.now.guesses[lo*t.width:])
-	for i := lo; i < hi; i++ {
-		average, from, to := t.averages[i*t.width:], c.starts[i], c.starts[i+1]
-		group := t.group[from:to]
-		for j, x := range c.now.x[from:to] {
-			average[group[j]] += x
-		}
+	x, averages := c.now.x[c.starts[lo]:c.starts[hi]], t.averages
+	for j, place := range t.places[c.starts[lo]:c.starts[hi]] {
+		averages[place] += x[j]
 	}
 }
 
 func (t *tracker) tell() *network.Field {
-	t.guess.Run(len(t.c.starts)-1, float64(len(t.averages)))
+	t.guess.Run(len(t.c.bands), float64(len(t.averages)))
 	t.field.Set(t.averages)
 	return t.field
 }
@@ -154,12 +155,10 @@ func (t *tracker) listen(lo, hi int) {
 	c := t.c
 	next := c.next.guesses[lo*t.width : hi*t.width]
 	t.field.Mix(next, lo, hi, 0, 1)
-	for i := lo; i < hi; i++ {
-		pull, weight, from, to := next[(i-lo)*t.width:], c.primal[i]*t.gain, c.starts[i], c.starts[i+1]
-		group, point := t.group[from:to], c.point[from:to]
-		for j, x := range c.now.x[from:to] {
-			point[j] = x - weight*pull[group[j]]
-		}
+	from, to, pull := c.starts[lo], c.starts[hi], c.next.guesses
+	point, x, step := c.point[from:to], c.now.x[from:to], part(c.perVariable, from, to)
+	for j, place := range t.places[from:to] {
+		point[j] = x[j] - box.At(step, j, 0)*t.gain*pull[place]
 	}
 	kernel.Affine(next, -t.step, 0)
 	kernel.Axpy(next, 1, c.now.guesses[lo*t.width:hi*t.width])

@@ -35,7 +35,7 @@ type Scheme struct {
 
 	resolved  Method // with the steps that were chosen
 	vanishing bool   // the steps shrink, so a small residual takes too long
-	unwatched int    // entries at the end of the state that need no check of their own
+	watchful  bool   // Step itself returns ErrDiverged, while its output is in the cache
 }
 
 // An Env is what the driver gives a method.
@@ -154,14 +154,31 @@ func (e *Env) reduce(v []float64, update func()) error {
 	return e.group.Broadcast(v)
 }
 
-// perVariable spreads the hosted agents' values over their variables.
-func (e *Env) perVariable(perAgent []float64) []float64 {
-	lo, hi := e.variables()
-	v := make([]float64, 0, hi-lo)
+// perVariable returns one step as it is, and spreads the agents' steps over the hosted variables.
+func (e *Env) perVariable(steps []float64) []float64 {
+	if len(steps) == 1 {
+		return steps
+	}
+	var v []float64
 	for i := e.m.First; i < e.m.Last; i++ {
-		for range e.m.Starts[i+1] - e.m.Starts[i] {
-			v = append(v, perAgent[i])
-		}
+		v = append(v, slices.Repeat(steps[i:i+1], e.m.Starts[i+1]-e.m.Starts[i])...)
 	}
 	return v
+}
+
+// proxSpace returns room for the point at which the prox is taken, or nil if it
+// can be taken in place, which spares the memory a pass.
+func (e *Env) proxSpace() []float64 {
+	if slices.ContainsFunc(e.m.Local.Spans, func(s model.Span) bool { return s.Term != nil }) {
+		return make([]float64, len(e.Start))
+	}
+	return nil
+}
+
+// part returns the steps of the entries lo to hi, of one step for all or one for each.
+func part(steps []float64, lo, hi int) []float64 {
+	if len(steps) == 1 {
+		return steps
+	}
+	return steps[lo:hi]
 }

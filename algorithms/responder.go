@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"math"
 
+	"github.com/sgne-go/sgne/internal/box"
 	"github.com/sgne-go/sgne/internal/parallel"
 	"github.com/sgne-go/sgne/internal/sparse"
 )
@@ -68,14 +69,15 @@ func newResponder(e *Env, name string, steps *Steps) (*responder, error) {
 	for i := range r.scratch {
 		r.scratch[i] = make([]float64, len(e.Start))
 	}
-	c.respond, c.load = r.iterate, 100*c.load
+	c.respond, c.load, c.space = r.iterate, 100*c.load, make([]float64, len(e.Start))
 	return r, nil
 }
 
 func (r *responder) diagonal(offset []float64, curvature func(j int) float64) error {
 	lo, hi := r.env.variables()
 	r.offset, r.shrunk, r.respond = offset[lo:hi], make([]float64, hi-lo), r.solve
-	for j, step := range r.primalOf {
+	for j := range r.shrunk {
+		step := box.At(r.primalOf, j, 0)
 		if r.shrunk[j] = step / (1 + step*curvature(lo+j)); !(r.shrunk[j] > 0) || math.IsInf(r.shrunk[j], 1) {
 			return settingError("primal", "is %v, too large for agent %d, whose cost is not convex", step, r.env.m.Owner(lo+j))
 		}
@@ -114,9 +116,9 @@ func (r *responder) solve(lo, hi int) error {
 	base, _ := r.env.variables()
 	r.couple(r.pull[lo:hi], r.decisions.Values(), r.sums, base+lo)
 	r.aim(lo, hi)
-	point, shrunk, step, offset := r.point[lo:hi], r.shrunk[lo:hi], r.primalOf[lo:hi], r.offset[lo:hi]
+	point, shrunk, step, offset := r.point[lo:hi], r.shrunk[lo:hi], part(r.primalOf, lo, hi), r.offset[lo:hi]
 	for j, p := range point {
-		point[j] = shrunk[j] * (p/step[j] - offset[j])
+		point[j] = shrunk[j] * (p/box.At(step, j, 0) - offset[j])
 	}
 	return r.env.m.Local.Prox(r.next[lo:hi], point, shrunk, base+lo)
 }

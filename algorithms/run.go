@@ -218,7 +218,7 @@ func (r *run) spent() (int64, bool) {
 
 // advance steps up to an iteration. It returns a status if the run must end.
 func (r *run) advance(until int) (Status, error) {
-	alone, watched := r.env.group.Count == 1, len(r.now.state)-r.scheme.unwatched
+	alone := r.env.group.Count == 1
 	began := time.Now()
 	r.link.count(true)
 	defer func() {
@@ -230,11 +230,10 @@ func (r *run) advance(until int) (Status, error) {
 		if !affordable || alone && (r.ctx.Err() != nil || r.saveDue.Load()) {
 			break
 		}
-		if err := r.step(); err != nil {
+		if err := r.step(); errors.Is(err, ErrDiverged) {
+			return Diverged, fmt.Errorf("algorithms: iteration %d: %w; smaller steps may help", r.now.Iteration, err)
+		} else if err != nil {
 			return r.failure(err)
-		}
-		if !kernel.Within(r.spare.state[:watched], divergence) {
-			return Diverged, fmt.Errorf("algorithms: iteration %d: %w; smaller steps may help", r.now.Iteration, ErrDiverged)
 		}
 		r.spare.Iteration, r.spare.Samples = r.now.Iteration+1, samples
 		r.now, r.spare = r.spare, r.now
@@ -244,7 +243,18 @@ func (r *run) advance(until int) (Status, error) {
 
 func (r *run) step() (err error) {
 	defer model.Recover("the step", &err)
-	return r.scheme.Step(r.spare.state, r.now.state, r.now.Iteration)
+	if err := r.scheme.Step(r.spare.state, r.now.state, r.now.Iteration); err != nil || r.scheme.watchful {
+		return err
+	}
+	return watch(r.spare.state)
+}
+
+// watch returns ErrDiverged if an entry is lost.
+func watch(v []float64) error {
+	if !kernel.Within(v, divergence) {
+		return ErrDiverged
+	}
+	return nil
 }
 
 func (r *run) failure(err error) (Status, error) {

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"slices"
 	"time"
 
 	"github.com/sgne-go/sgne/game"
@@ -64,7 +65,7 @@ func (r *run) join(g *game.Game) error {
 		return settingError("transport", "has %d shards, but the game has only %d agents", count, agents)
 	case whole && count > 1:
 		var err error
-		if e.Game, err = g.Shard(agents*index/count, agents*(index+1)/count); err != nil {
+		if e.Game, err = g.Shard(cut(model.Of(g), index, count), cut(model.Of(g), index+1, count)); err != nil {
 			return err
 		}
 		fallthrough
@@ -102,6 +103,16 @@ func (r *run) join(g *game.Game) error {
 		e.random, e.drawn, e.unknown = e.random || theirs.Random, e.drawn || theirs.Drawn, e.unknown || !theirs.Known
 	}
 	return nil
+}
+
+// cut returns the first agent of a shard. Shards get about as many variables
+// each, and at least one agent.
+func cut(m *model.Game, shard, shards int) (agent int) {
+	for p := 1; p <= shard; p++ {
+		even, _ := slices.BinarySearch(m.Starts, int(int64(m.Dim())*int64(p)/int64(shards)))
+		agent = min(max(even, agent+1), m.Agents()-(shards-p))
+	}
+	return agent
 }
 
 var errOneProcess = errors.New("algorithms: this method runs in one process only")

@@ -33,7 +33,9 @@ func numpy(b *testing.B, iterations int, mode sampler.Mode, x *[]float64) func()
 			continue
 		}
 		return func() float64 {
-			text, err := exec.Command(python, "baseline.py", testutil.GamePath("electricity"), strconv.Itoa(iterations), mode.String()).Output()
+			script := exec.Command(python, "baseline.py", testutil.GamePath("electricity"), strconv.Itoa(iterations), mode.String())
+			script.Env = append(os.Environ(), "OPENBLAS_NUM_THREADS=1") // threads only slow products this small
+			text, err := script.Output()
 			require.NoError(b, err)
 			var out struct {
 				Seconds float64
@@ -139,7 +141,7 @@ func BenchmarkScaling(b *testing.B) {
 				}
 			}
 			smallGame, largeGame := testutil.New(b, small), testutil.New(b, large)
-			t := sideBySide(b, 7, clean(setUp(small)), clean(setUp(large)),
+			t := sideBySide(b, 5, clean(setUp(small)), clean(setUp(large)),
 				perStep(b, smallGame, c.method, algorithms.Settings{Iterations: 200, Workers: 1}),
 				perStep(b, largeGame, c.method, algorithms.Settings{Iterations: 20, Workers: 1}),
 				perStep(b, largeGame, c.method, algorithms.Settings{Iterations: 20, Workers: 2}))

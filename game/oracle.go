@@ -36,6 +36,7 @@ type Oracle struct {
 	failure parallel.Failure
 	sum     *parallel.Sum
 	sums    []float64
+	places  []int          // of the variables in the averages
 	members *sparse.Matrix // the variables of each group
 
 	// The call in progress.
@@ -116,6 +117,9 @@ func (o *Oracle) GradientAtAggregates(dst, own, averages []float64, k int) error
 	if want := (m.Last - m.First) * m.Groups; len(averages) != want || len(own) != len(dst) {
 		return fmt.Errorf("game: the decisions and averages have %d and %d entries, want %d and %d", len(own), len(averages), len(dst), want)
 	}
+	if o.places == nil {
+		o.places = m.Places()
+	}
 	o.knows, o.x, o.aggregates = knowsAggregates, own, averages
 	return o.run(dst, k)
 }
@@ -143,9 +147,17 @@ func (o *Oracle) run(dst []float64, k int) error {
 func (o *Oracle) evaluate(first, last int) (err error) {
 	m := o.g.m
 	base := m.Starts[m.First]
-	if m.Market != nil && o.knows == knowsAll && o.draw.mode == sampler.Mean {
+	if k := m.Market; k != nil && o.knows != knowsGuesses && o.draw.mode == sampler.Mean {
 		lo, hi := m.Starts[first], m.Starts[last]
-		m.Market.Gradient(o.dst[lo-base:hi-base], o.x[lo:hi], o.sums, m.Group, lo)
+		dst := o.dst[lo-base : hi-base]
+		if o.knows == knowsAll {
+			k.Gradient(dst, o.x[lo:hi], o.sums, m.Group, lo)
+			return nil
+		}
+		agents, own, diagonal, offset, weight := float64(m.Agents()), o.x[lo-base:hi-base], k.Diagonal[lo:hi], k.Offset[lo:hi], k.Weight[lo:hi]
+		for j, place := range o.places[lo-base : hi-base] {
+			dst[j] = diagonal[j]*own[j] + offset[j] + weight[j]*(agents*o.aggregates[place])
+		}
 		return nil
 	}
 	w := takeWork(o.ctx)

@@ -5,6 +5,8 @@ package box
 import (
 	"fmt"
 	"math"
+
+	"github.com/sgne-go/sgne/internal/kernel"
 )
 
 // A Box is Σ L1·|x| on Lower ≤ x ≤ Upper. Each slice is empty (no bound, no
@@ -99,10 +101,7 @@ func (b *Box) Prox(dst, x, steps []float64) { b.ProxShifted(dst, x, steps, 0) }
 // ProxShifted is Prox at x − shift·steps.
 func (b *Box) ProxShifted(dst, x, steps []float64, shift float64) {
 	if n := len(x); shift == 0 && len(b.L1) == 0 && len(b.Lower) == n && len(b.Upper) == n {
-		dst, lower, upper := dst[:n], b.Lower[:n], b.Upper[:n]
-		for j, v := range x {
-			dst[j] = Clip(v, lower[j], upper[j])
-		}
+		kernel.Clamp(dst, x, b.Lower, b.Upper)
 		return
 	}
 	for j, v := range x {

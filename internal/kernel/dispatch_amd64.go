@@ -49,9 +49,9 @@ func expVector(v []float64) {
 
 func affineVector(v []float64, scale, shift float64) {
 	if level == AVX512 {
-		affineAVX512(&v[0], len(v), scale, shift)
+		affineAVX512(&v[0], len(v), scale, shift, firstLanes(len(v)&7))
 	} else {
-		affineAVX2(&v[0], len(v), scale, shift)
+		affineAVX2(&v[0], len(v), scale, shift, firstLanes(len(v)&3))
 	}
 }
 
@@ -60,6 +60,14 @@ func axpyVector(y []float64, a float64, x []float64) {
 		axpyAVX512(&y[0], &x[0], len(x), a, firstLanes(len(x)&7))
 	} else {
 		axpyAVX2(&y[0], &x[0], len(x), a, firstLanes(len(x)&3))
+	}
+}
+
+func clampVector(dst, x, lower, upper []float64) {
+	if level == AVX512 {
+		clampAVX512(&dst[0], &x[0], &lower[0], &upper[0], len(x), firstLanes(len(x)&7))
+	} else {
+		clampAVX2(&dst[0], &x[0], &lower[0], &upper[0], len(x), firstLanes(len(x)&3))
 	}
 }
 

@@ -13,6 +13,7 @@ func (Stream) batchesVector([]float64, uint64, int, bool) { panic(noVector) }
 func expVector([]float64)                                 { panic(noVector) }
 func affineVector([]float64, float64, float64)            { panic(noVector) }
 func axpyVector([]float64, float64, []float64)            { panic(noVector) }
+func clampVector(_, _, _, _ []float64)                    { panic(noVector) }
 func dotVector(_, _ []float64) float64                    { panic(noVector) }
 func maxAbsVector([]float64) uint32                       { panic(noVector) }
 

@@ -1472,17 +1472,17 @@ DATA c3fe0000000000011<>+48(SB)/8, $0x3fe0000000000011
 DATA c3fe0000000000011<>+56(SB)/8, $0x3fe0000000000011
 GLOBL c3fe0000000000011<>(SB), RODATA|NOPTR, $64
 
-// func affineAVX2(v *float64, n int, scale float64, shift float64)
+// func affineAVX2(v *float64, n int, scale float64, shift float64, mask *int64)
 // Requires: AVX
-TEXT ·affineAVX2(SB), $0-32
+TEXT ·affineAVX2(SB), $0-40
 	MOVQ         v+0(FP), AX
-	MOVQ         n+8(FP), CX
 	VBROADCASTSD scale+16(FP), Y0
 	VBROADCASTSD shift+24(FP), Y1
+	MOVQ         n+8(FP), CX
 
-each:
+by4:
 	CMPQ    CX, $0x00000010
-	JL      eachdone
+	JL      by4done
 	VMULPD  (AX), Y0, Y2
 	VMULPD  32(AX), Y0, Y3
 	VMULPD  64(AX), Y0, Y4
@@ -1497,9 +1497,30 @@ each:
 	VMOVUPD Y5, 96(AX)
 	ADDQ    $0x00000080, AX
 	SUBQ    $0x00000010, CX
-	JMP     each
+	JMP     by4
 
-eachdone:
+by4done:
+by1:
+	CMPQ    CX, $0x00000004
+	JL      by1done
+	VMULPD  (AX), Y0, Y2
+	VADDPD  Y1, Y2, Y2
+	VMOVUPD Y2, (AX)
+	ADDQ    $0x00000020, AX
+	SUBQ    $0x00000004, CX
+	JMP     by1
+
+by1done:
+	TESTQ      CX, CX
+	JZ         end
+	MOVQ       mask+32(FP), CX
+	VMOVUPD    (CX), Y2
+	VMASKMOVPD (AX), Y2, Y3
+	VMULPD     Y3, Y0, Y0
+	VADDPD     Y1, Y0, Y0
+	VMASKMOVPD Y0, Y2, (AX)
+
+end:
 	VZEROUPPER
 	RET
 
@@ -1508,8 +1529,8 @@ eachdone:
 TEXT ·axpyAVX2(SB), $0-40
 	MOVQ         y+0(FP), AX
 	MOVQ         x+8(FP), CX
-	MOVQ         n+16(FP), DX
 	VBROADCASTSD a+24(FP), Y0
+	MOVQ         n+16(FP), DX
 
 by4:
 	CMPQ    DX, $0x00000010
@@ -1526,8 +1547,8 @@ by4:
 	VMOVUPD Y2, 32(AX)
 	VMOVUPD Y3, 64(AX)
 	VMOVUPD Y4, 96(AX)
-	ADDQ    $0x00000080, CX
 	ADDQ    $0x00000080, AX
+	ADDQ    $0x00000080, CX
 	SUBQ    $0x00000010, DX
 	JMP     by4
 
@@ -1538,8 +1559,8 @@ by1:
 	VMULPD  (CX), Y0, Y1
 	VADDPD  (AX), Y1, Y1
 	VMOVUPD Y1, (AX)
-	ADDQ    $0x00000020, CX
 	ADDQ    $0x00000020, AX
+	ADDQ    $0x00000020, CX
 	SUBQ    $0x00000004, DX
 	JMP     by1
 
@@ -1548,11 +1569,84 @@ by1done:
 	JZ         end
 	MOVQ       mask+32(FP), DX
 	VMOVUPD    (DX), Y1
-	VMASKMOVPD (CX), Y1, Y2
-	VMULPD     Y2, Y0, Y0
 	VMASKMOVPD (AX), Y1, Y2
+	VMASKMOVPD (CX), Y1, Y3
+	VMULPD     Y3, Y0, Y0
 	VADDPD     Y2, Y0, Y0
 	VMASKMOVPD Y0, Y1, (AX)
+
+end:
+	VZEROUPPER
+	RET
+
+// func clampAVX2(dst *float64, x *float64, lower *float64, upper *float64, n int, mask *int64)
+// Requires: AVX
+TEXT ·clampAVX2(SB), $0-48
+	MOVQ dst+0(FP), AX
+	MOVQ x+8(FP), CX
+	MOVQ lower+16(FP), DX
+	MOVQ upper+24(FP), BX
+	MOVQ n+32(FP), SI
+
+by4:
+	CMPQ    SI, $0x00000010
+	JL      by4done
+	VMOVUPD (DX), Y0
+	VMOVUPD 32(DX), Y1
+	VMOVUPD 64(DX), Y2
+	VMOVUPD 96(DX), Y3
+	VMAXPD  (CX), Y0, Y0
+	VMAXPD  32(CX), Y1, Y1
+	VMAXPD  64(CX), Y2, Y2
+	VMAXPD  96(CX), Y3, Y3
+	VMOVUPD (BX), Y4
+	VMOVUPD 32(BX), Y5
+	VMOVUPD 64(BX), Y6
+	VMOVUPD 96(BX), Y7
+	VMINPD  Y0, Y4, Y0
+	VMINPD  Y1, Y5, Y1
+	VMINPD  Y2, Y6, Y2
+	VMINPD  Y3, Y7, Y3
+	VMOVUPD Y0, (AX)
+	VMOVUPD Y1, 32(AX)
+	VMOVUPD Y2, 64(AX)
+	VMOVUPD Y3, 96(AX)
+	ADDQ    $0x00000080, CX
+	ADDQ    $0x00000080, DX
+	ADDQ    $0x00000080, BX
+	ADDQ    $0x00000080, AX
+	SUBQ    $0x00000010, SI
+	JMP     by4
+
+by4done:
+by1:
+	CMPQ    SI, $0x00000004
+	JL      by1done
+	VMOVUPD (DX), Y0
+	VMAXPD  (CX), Y0, Y0
+	VMOVUPD (BX), Y1
+	VMINPD  Y0, Y1, Y0
+	VMOVUPD Y0, (AX)
+	ADDQ    $0x00000020, CX
+	ADDQ    $0x00000020, DX
+	ADDQ    $0x00000020, BX
+	ADDQ    $0x00000020, AX
+	SUBQ    $0x00000004, SI
+	JMP     by1
+
+by1done:
+	TESTQ      SI, SI
+	JZ         end
+	MOVQ       mask+40(FP), SI
+	VMOVUPD    (SI), Y0
+	VMASKMOVPD (CX), Y0, Y1
+	VMASKMOVPD (DX), Y0, Y2
+	VMASKMOVPD (BX), Y0, Y3
+	VMOVUPD    Y2, Y2
+	VMAXPD     Y1, Y2, Y1
+	VMOVUPD    Y3, Y2
+	VMINPD     Y1, Y2, Y1
+	VMASKMOVPD Y1, Y0, (AX)
 
 end:
 	VZEROUPPER
@@ -2779,28 +2873,56 @@ eachdone:
 	VZEROUPPER
 	RET
 
-// func affineAVX512(v *float64, n int, scale float64, shift float64)
-// Requires: AVX, AVX512F
-TEXT ·affineAVX512(SB), $0-32
+// func affineAVX512(v *float64, n int, scale float64, shift float64, mask *int64)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·affineAVX512(SB), $0-40
 	MOVQ         v+0(FP), AX
-	MOVQ         n+8(FP), CX
 	VBROADCASTSD scale+16(FP), Z0
 	VBROADCASTSD shift+24(FP), Z1
+	MOVQ         n+8(FP), CX
 
-each:
-	CMPQ    CX, $0x00000010
-	JL      eachdone
+by4:
+	CMPQ    CX, $0x00000020
+	JL      by4done
 	VMULPD  (AX), Z0, Z2
 	VMULPD  64(AX), Z0, Z3
+	VMULPD  128(AX), Z0, Z4
+	VMULPD  192(AX), Z0, Z5
 	VADDPD  Z1, Z2, Z2
 	VADDPD  Z1, Z3, Z3
+	VADDPD  Z1, Z4, Z4
+	VADDPD  Z1, Z5, Z5
 	VMOVUPD Z2, (AX)
 	VMOVUPD Z3, 64(AX)
-	ADDQ    $0x00000080, AX
-	SUBQ    $0x00000010, CX
-	JMP     each
+	VMOVUPD Z4, 128(AX)
+	VMOVUPD Z5, 192(AX)
+	ADDQ    $0x00000100, AX
+	SUBQ    $0x00000020, CX
+	JMP     by4
 
-eachdone:
+by4done:
+by1:
+	CMPQ    CX, $0x00000008
+	JL      by1done
+	VMULPD  (AX), Z0, Z2
+	VADDPD  Z1, Z2, Z2
+	VMOVUPD Z2, (AX)
+	ADDQ    $0x00000040, AX
+	SUBQ    $0x00000008, CX
+	JMP     by1
+
+by1done:
+	TESTQ     CX, CX
+	JZ        end
+	MOVQ      mask+32(FP), CX
+	VMOVUPD   (CX), Z2
+	VPMOVQ2M  Z2, K1
+	VMOVUPD.Z (AX), K1, Z2
+	VMULPD    Z2, Z0, Z0
+	VADDPD    Z1, Z0, Z0
+	VMOVUPD   Z0, K1, (AX)
+
+end:
 	VZEROUPPER
 	RET
 
@@ -2809,8 +2931,8 @@ eachdone:
 TEXT ·axpyAVX512(SB), $0-40
 	MOVQ         y+0(FP), AX
 	MOVQ         x+8(FP), CX
-	MOVQ         n+16(FP), DX
 	VBROADCASTSD a+24(FP), Z0
+	MOVQ         n+16(FP), DX
 
 by4:
 	CMPQ    DX, $0x00000020
@@ -2827,8 +2949,8 @@ by4:
 	VMOVUPD Z2, 64(AX)
 	VMOVUPD Z3, 128(AX)
 	VMOVUPD Z4, 192(AX)
-	ADDQ    $0x00000100, CX
 	ADDQ    $0x00000100, AX
+	ADDQ    $0x00000100, CX
 	SUBQ    $0x00000020, DX
 	JMP     by4
 
@@ -2839,8 +2961,8 @@ by1:
 	VMULPD  (CX), Z0, Z1
 	VADDPD  (AX), Z1, Z1
 	VMOVUPD Z1, (AX)
-	ADDQ    $0x00000040, CX
 	ADDQ    $0x00000040, AX
+	ADDQ    $0x00000040, CX
 	SUBQ    $0x00000008, DX
 	JMP     by1
 
@@ -2850,10 +2972,84 @@ by1done:
 	MOVQ      mask+32(FP), DX
 	VMOVUPD   (DX), Z1
 	VPMOVQ2M  Z1, K1
-	VMOVUPD.Z (CX), K1, Z1
-	VMULPD    Z1, Z0, Z0
 	VMOVUPD.Z (AX), K1, Z1
+	VMOVUPD.Z (CX), K1, Z2
+	VMULPD    Z2, Z0, Z0
 	VADDPD    Z1, Z0, Z0
+	VMOVUPD   Z0, K1, (AX)
+
+end:
+	VZEROUPPER
+	RET
+
+// func clampAVX512(dst *float64, x *float64, lower *float64, upper *float64, n int, mask *int64)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·clampAVX512(SB), $0-48
+	MOVQ dst+0(FP), AX
+	MOVQ x+8(FP), CX
+	MOVQ lower+16(FP), DX
+	MOVQ upper+24(FP), BX
+	MOVQ n+32(FP), SI
+
+by4:
+	CMPQ    SI, $0x00000020
+	JL      by4done
+	VMOVUPD (DX), Z0
+	VMOVUPD 64(DX), Z1
+	VMOVUPD 128(DX), Z2
+	VMOVUPD 192(DX), Z3
+	VMAXPD  (CX), Z0, Z0
+	VMAXPD  64(CX), Z1, Z1
+	VMAXPD  128(CX), Z2, Z2
+	VMAXPD  192(CX), Z3, Z3
+	VMOVUPD (BX), Z4
+	VMOVUPD 64(BX), Z5
+	VMOVUPD 128(BX), Z6
+	VMOVUPD 192(BX), Z7
+	VMINPD  Z0, Z4, Z0
+	VMINPD  Z1, Z5, Z1
+	VMINPD  Z2, Z6, Z2
+	VMINPD  Z3, Z7, Z3
+	VMOVUPD Z0, (AX)
+	VMOVUPD Z1, 64(AX)
+	VMOVUPD Z2, 128(AX)
+	VMOVUPD Z3, 192(AX)
+	ADDQ    $0x00000100, CX
+	ADDQ    $0x00000100, DX
+	ADDQ    $0x00000100, BX
+	ADDQ    $0x00000100, AX
+	SUBQ    $0x00000020, SI
+	JMP     by4
+
+by4done:
+by1:
+	CMPQ    SI, $0x00000008
+	JL      by1done
+	VMOVUPD (DX), Z0
+	VMAXPD  (CX), Z0, Z0
+	VMOVUPD (BX), Z1
+	VMINPD  Z0, Z1, Z0
+	VMOVUPD Z0, (AX)
+	ADDQ    $0x00000040, CX
+	ADDQ    $0x00000040, DX
+	ADDQ    $0x00000040, BX
+	ADDQ    $0x00000040, AX
+	SUBQ    $0x00000008, SI
+	JMP     by1
+
+by1done:
+	TESTQ     SI, SI
+	JZ        end
+	MOVQ      mask+40(FP), SI
+	VMOVUPD   (SI), Z0
+	VPMOVQ2M  Z0, K1
+	VMOVUPD.Z (CX), K1, Z0
+	VMOVUPD.Z (DX), K1, Z1
+	VMOVUPD.Z (BX), K1, Z2
+	VMOVUPD   Z1, Z1
+	VMAXPD    Z0, Z1, Z0
+	VMOVUPD   Z2, Z1
+	VMINPD    Z0, Z1, Z0
 	VMOVUPD   Z0, K1, (AX)
 
 end:

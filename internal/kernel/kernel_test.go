@@ -147,6 +147,23 @@ func TestVectorOperations(t *testing.T) {
 	}
 }
 
+func TestClamp(t *testing.T) {
+	rng := rand.New(rand.NewPCG(6, 6))
+	for n := 1; n < 50; n++ {
+		x, lower, upper := random(rng, n), slices.Repeat([]float64{-0.5}, n), slices.Repeat([]float64{0}, n)
+		x[n/2] = math.NaN()
+		got := onEveryLevel(t, func() []float64 {
+			dst := make([]float64, n+1)
+			Clamp(dst, x, lower, upper)
+			return dst
+		})
+		for i := range x {
+			x[i] = min(max(x[i], -0.5), 0)
+		}
+		require.True(t, floats.Same(append(x, 0), got))
+	}
+}
+
 func TestMix(t *testing.T) {
 	rng := rand.New(rand.NewPCG(4, 4))
 	const n = 9

@@ -9,9 +9,9 @@ import (
 
 // Affine replaces each entry x by scale·x + shift.
 func Affine(v []float64, scale, shift float64) {
-	if n := len(v) &^ (batch - 1); n > 0 && level != Portable {
-		affineVector(v[:n], scale, shift)
-		v = v[n:]
+	if level != Portable && len(v) >= 8 {
+		affineVector(v, scale, shift)
+		return
 	}
 	for i, x := range v {
 		v[i] = float64(scale*x) + shift
@@ -27,6 +27,24 @@ func Axpy(y []float64, a float64, x []float64) {
 	}
 	for i, v := range x {
 		y[i] += float64(a * v)
+	}
+}
+
+// Clamp sets dst, which may be x, to x moved into its bounds. It keeps NaN.
+func Clamp(dst, x, lower, upper []float64) {
+	dst, lower, upper = dst[:len(x)], lower[:len(x)], upper[:len(x)]
+	if level != Portable && len(x) > 0 {
+		clampVector(dst, x, lower, upper)
+		return
+	}
+	for i, v := range x {
+		if v < lower[i] {
+			v = lower[i]
+		}
+		if v > upper[i] {
+			v = upper[i]
+		}
+		dst[i] = v
 	}
 }
 

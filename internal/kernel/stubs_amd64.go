@@ -17,10 +17,13 @@ func uniformAVX2(v *float64, n int)
 func expAVX2(v *float64, n int)
 
 //go:noescape
-func affineAVX2(v *float64, n int, scale float64, shift float64)
+func affineAVX2(v *float64, n int, scale float64, shift float64, mask *int64)
 
 //go:noescape
 func axpyAVX2(y *float64, x *float64, n int, a float64, mask *int64)
+
+//go:noescape
+func clampAVX2(dst *float64, x *float64, lower *float64, upper *float64, n int, mask *int64)
 
 //go:noescape
 func dotAVX2(x *float64, y *float64, n int) float64
@@ -53,10 +56,13 @@ func uniformAVX512(v *float64, n int)
 func expAVX512(v *float64, n int)
 
 //go:noescape
-func affineAVX512(v *float64, n int, scale float64, shift float64)
+func affineAVX512(v *float64, n int, scale float64, shift float64, mask *int64)
 
 //go:noescape
 func axpyAVX512(y *float64, x *float64, n int, a float64, mask *int64)
+
+//go:noescape
+func clampAVX512(dst *float64, x *float64, lower *float64, upper *float64, n int, mask *int64)
 
 //go:noescape
 func dotAVX512(x *float64, y *float64, n int) float64

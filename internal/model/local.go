@@ -95,7 +95,7 @@ func (l *Local) Restrict(lo, hi int) *Local {
 }
 
 // Prox sets dst to the prox of x, which holds whole agents' variables from lo
-// on and does not overlap dst. There is one step, or one for each variable; a
+// on, and may be dst if it has no Term. There is one step, or one for each variable; a
 // Term takes that of its first.
 func (l *Local) Prox(dst, x, steps []float64, lo int) error {
 	b := l.BoxOf(lo, lo+len(x))

@@ -95,6 +95,18 @@ func (g *Game) AddGroups(sums, x []float64, lo, hi int) {
 	}
 }
 
+// Places returns where each hosted variable's group lies among vectors that have
+// an entry for each group, one vector for each hosted agent.
+func (g *Game) Places() []int {
+	places := make([]int, 0, g.Starts[g.Last]-g.Starts[g.First])
+	for i := g.First; i < g.Last; i++ {
+		for _, group := range g.Group[g.Starts[i]:g.Starts[i+1]] {
+			places = append(places, (i-g.First)*g.Groups+int(group))
+		}
+	}
+	return places
+}
+
 // Members returns a matrix of ones, with the variables of each group as a row.
 func (g *Game) Members() *sparse.Matrix {
 	byVariable := sparse.New(g.Groups, g.Dim(), g.Dim())

@@ -57,7 +57,7 @@ func (l *Loop) Run(n int, cost float64) {
 		l.body(0, n)
 		return
 	}
-	pieces := int(min(cost/(Grain/8), float64(32*workers)))
+	pieces := int(min(cost/(Grain/8), float64(16*workers)))
 	l.n, l.piece = n, max(1, n/pieces)
 	for i := range l.segments {
 		l.segments[i].next.Store(int64(n) * int64(i) / int64(workers))

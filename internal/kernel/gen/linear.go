@@ -3,38 +3,57 @@ package main
 import (
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/mmcloughlin/avo/build"
 	"github.com/mmcloughlin/avo/operand"
 	"github.com/mmcloughlin/avo/reg"
 )
 
-func (s isa) affine() {
-	s.text("affine", "func(v *float64, n int, scale, shift float64)")
-	v, n, scale, shift := integer("v"), integer("n"), s.broadcast("scale"), s.broadcast("shift")
-	loop("each", n, 16, func() {
-		at := s.span(v, 0, 1, 16/s.lanes)
-		store(at, s.add(s.mul(scale, at), shift))
-	}, v)
-	s.ret()
-}
-
-func (s isa) axpy() {
-	s.text("axpy", "func(y, x *float64, n int, a float64, mask *int64)")
-	y, x, n, a := integer("y"), integer("x"), integer("n"), s.broadcast("a")
+// elementwise emits dst = f(inputs) over n values, with a masked tail.
+func (s isa) elementwise(dst reg.Register, inputs []reg.Register, f func(in []group) group) {
+	n, pointers := integer("n"), inputs
+	if !slices.Contains(inputs, dst) {
+		pointers = append(slices.Clip(inputs), dst)
+	}
+	in := make([]group, len(inputs))
 	for _, width := range []int{4, 1} {
 		loop(fmt.Sprint("by", width), n, width*s.lanes, func() {
-			at := s.span(y, 0, 1, width)
-			store(at, s.add(s.mul(a, s.span(x, 0, 1, width)), at))
-		}, x, y)
+			for i, p := range inputs {
+				in[i] = s.span(p, 0, 1, width)
+			}
+			store(s.span(dst, 0, 1, width), f(in))
+		}, pointers...)
 	}
 	build.TESTQ(n, n)
 	build.JZ(operand.LabelRef("end"))
 	mask := s.mask(operand.Mem{Base: integer("mask")})
-	sum := s.add(s.mul(a, s.loadMasked(operand.Mem{Base: x}, mask)), s.loadMasked(operand.Mem{Base: y}, mask))
-	s.storeMasked(operand.Mem{Base: y}, sum[0], mask)
+	for i, p := range inputs {
+		in[i] = s.loadMasked(operand.Mem{Base: p}, mask)
+	}
+	s.storeMasked(operand.Mem{Base: dst}, f(in)[0], mask)
 	build.Label("end")
 	s.ret()
+}
+
+func (s isa) affine() {
+	s.text("affine", "func(v *float64, n int, scale, shift float64, mask *int64)")
+	v, scale, shift := integer("v"), s.broadcast("scale"), s.broadcast("shift")
+	s.elementwise(v, []reg.Register{v}, func(in []group) group { return s.add(s.mul(scale, in[0]), shift) })
+}
+
+func (s isa) axpy() {
+	s.text("axpy", "func(y, x *float64, n int, a float64, mask *int64)")
+	y, x, a := integer("y"), integer("x"), s.broadcast("a")
+	s.elementwise(y, []reg.Register{y, x}, func(in []group) group { return s.add(s.mul(a, in[1]), in[0]) })
+}
+
+// clamp puts x where the instructions return it if it is NaN.
+func (s isa) clamp() {
+	s.text("clamp", "func(dst, x, lower, upper *float64, n int, mask *int64)")
+	s.elementwise(integer("dst"), []reg.Register{integer("x"), integer("lower"), integer("upper")}, func(in []group) group {
+		return s.apply(build.VMINPD, s.apply(build.VMAXPD, in[0], s.load(in[1])), s.load(in[2]))
+	})
 }
 
 // dot keeps 16 partial sums whatever the register width, and adds them in halves.

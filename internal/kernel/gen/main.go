@@ -19,6 +19,7 @@ func main() {
 		set.exp()
 		set.affine()
 		set.axpy()
+		set.clamp()
 		set.dot()
 		set.maxAbs()
 		set.mix()
