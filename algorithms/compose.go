@@ -85,7 +85,7 @@ type band struct {
 }
 
 // bandAgents returns how many agents, of about width values each, make a band.
-func bandAgents(width int) int { return max(1, 2048/(width+4)) }
+func bandAgents(width int) int { return max(1, 4096/(width+4)) }
 
 // compose builds a design, and fills in the steps that were left out.
 func compose(e *Env, d design, graph *network.Graph, steps *Steps) (*Scheme, error) {

@@ -37,11 +37,13 @@ func BenchmarkProcesses(b *testing.B) {
 			return seconds(command("agent", fmt.Sprintf("%s --shard 0/2 --listen %s", flags, address)))
 		}
 	}
-	b.Run("sampling", func(b *testing.B) {
-		const flags = "--method damped-fb --iterations 100 --batch 500000 --sampling draws"
-		t := sideBySide(b, 5, func() float64 { return seconds(command("run", flags)) }, pair(flags))
-		b.ReportMetric(t[0]/t[1], "x-one-process")
-	})
+	for _, size := range []string{"500000 --iterations 100", "4000000 --iterations 25"} {
+		b.Run("batch-"+strings.Fields(size)[0], func(b *testing.B) {
+			flags := "--method damped-fb --sampling draws --batch " + size
+			t := sideBySide(b, 5, func() float64 { return seconds(command("run", flags)) }, pair(flags))
+			b.ReportMetric(t[0]/t[1], "x-one-process")
+		})
+	}
 	b.Run("round", func(b *testing.B) {
 		const flags = " --iterations 5000 --sampling mean"
 		t := sideBySide(b, 3, pair("--method network-edge"+flags), pair("--method network-node"+flags))

@@ -154,6 +154,18 @@ func BenchmarkScaling(b *testing.B) {
 	}
 }
 
+// BenchmarkScalingInMemory compares a million agents with 100,000. Unlike 10,000,
+// neither fits in the processor's cache.
+func BenchmarkScalingInMemory(b *testing.B) {
+	small, large := testutil.New(b, game.RandomElectricity(100_000, 7, 1)), testutil.New(b, game.RandomElectricity(1_000_000, 7, 1))
+	for name, method := range map[string]algorithms.Method{"damped-fb": algorithms.DampedFB{}, "ppp": algorithms.PPP{}} {
+		t := sideBySide(b, 5,
+			perStep(b, small, method, algorithms.Settings{Iterations: 20, Workers: 1}),
+			perStep(b, large, method, algorithms.Settings{Iterations: 4, Workers: 1}))
+		b.ReportMetric(t[1]/t[0], "x-step/"+name)
+	}
+}
+
 // BenchmarkMixing compares a whole step of network-edge, whose guesses take 256 MB,
 // with a copy of that many bytes.
 func BenchmarkMixing(b *testing.B) {

@@ -50,13 +50,29 @@ func (d *document) peek(at int) byte {
 	return d.text[at]
 }
 
+// The classes of a byte.
+const (
+	inWord     = 1 << iota
+	structural // opens or closes a list, an object, a string or a comment
+)
+
+var classes = func() (table [256]uint8) {
+	for _, c := range "0123456789+-.abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ" {
+		table[c] = inWord
+	}
+	for _, c := range `[]{}"/#%` {
+		table[c] = structural
+	}
+	return table
+}()
+
 // space returns the end of the white space and comments from an offset on.
 func (d *document) space(at int) int {
 	for at < len(d.text) {
 		switch rest := d.text[at:]; {
 		case rest[0] == ' ' || rest[0] == '\n' || rest[0] == '\t' || rest[0] == '\r':
 			at++
-		case rest[0] > '/' && rest[0] != 0xc2:
+		case rest[0] > '%' && rest[0] != '/' && rest[0] != 0xc2 || rest[0] == '"':
 			return at
 		case bytes.HasPrefix(rest, []byte("\u00a0")):
 			at += 2
@@ -92,7 +108,7 @@ func (d *document) token(at int) int {
 		}
 		return min(at, len(d.text))
 	}
-	for c := d.peek(at); c >= '0' && c <= '9' || c == '.' || c == '-' || c == '+' || c|0x20 >= 'a' && c|0x20 <= 'z'; c = d.peek(at) {
+	for at < len(d.text) && classes[d.text[at]]&inWord != 0 {
 		at++
 	}
 	return at
@@ -196,21 +212,25 @@ func (d *document) pathAt(target int) string {
 
 // skip returns the end of a value whose syntax has been checked.
 func (d *document) skip(v value) int {
-	for at, depth := int(v), 0; ; at = d.space(at) {
-		switch d.text[at] {
-		case '[', '{':
-			depth++
+	text, at := d.text, int(v)
+	if text[at] != '[' && text[at] != '{' {
+		return d.token(at)
+	}
+	for depth := 0; ; {
+		for classes[text[at]]&structural == 0 {
 			at++
-		case ']', '}':
-			depth--
-			at++
-		case ',', ':':
-			at++
-		default:
-			at = d.token(at)
 		}
-		if depth == 0 {
-			return at
+		switch text[at] {
+		case '[', '{':
+			depth, at = depth+1, at+1
+		case ']', '}':
+			if depth, at = depth-1, at+1; depth == 0 {
+				return at
+			}
+		case '"':
+			at = d.token(at)
+		default:
+			at = d.space(at)
 		}
 	}
 }
