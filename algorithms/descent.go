@@ -151,16 +151,17 @@ func (d *descent) defaultSchedule() (splitting.Schedule, error) {
 	if d.leads {
 		n := d.env.m.Dim()
 		var failure error
-		slope := func(dst, w []float64) { failure = cmp.Or(failure, d.slope(dst, w[:n:n], w[n:])) }
+		slope := func(dst, w []float64) {
+			if failure = cmp.Or(failure, d.slope(dst, w[:n:n], w[n:])); !d.euclidean {
+				floats.Div(dst, d.diagonal)
+			}
+		}
 		c, err := operator.Estimate(operator.Operator{Dim: len(d.gradient), Apply: slope}, operator.Region{Pairs: 8})
 		if err != nil {
 			return splitting.Schedule{}, settingError("step", "cannot be chosen: %w", cmp.Or(failure, err))
 		}
 		slope(d.gradient, make([]float64, len(d.gradient)))
 		scale[0] = 0.1 / cmp.Or(c.Lipschitz, floats.Norm(d.gradient, math.Inf(1)), 1)
-		if !d.euclidean {
-			scale[0] /= slices.Max(d.primal)
-		}
 	}
 	err := d.env.group.Broadcast(scale)
 	return splitting.Schedule{Scale: scale[0], Shift: 1, Power: 0.6}, err

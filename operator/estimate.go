@@ -20,7 +20,7 @@ type Region struct {
 	// Center is nil for the origin.
 	Center []float64
 	// Spread is the standard deviation of each entry around the center. The
-	// default is the center's largest entry, or 1 at the origin.
+	// default is the center's largest entry, and at least 1.
 	Spread float64
 	// Domain, if set, projects each point before the operator sees it.
 	Domain Resolvent
@@ -98,9 +98,7 @@ func probe(f Operator, r Region) (*prober, error) {
 		return nil, fmt.Errorf("operator: domain: %w", err)
 	}
 	if r.Spread == 0 {
-		if r.Spread = floats.Norm(r.Center, math.Inf(1)); r.Spread == 0 {
-			r.Spread = 1
-		}
+		r.Spread = max(1, floats.Norm(r.Center, math.Inf(1)))
 	}
 	if r.Pairs == 0 {
 		r.Pairs = 64

@@ -58,7 +58,9 @@ type header struct {
 // newHeader matches a record against the folded names of the wanted columns.
 func newHeader(r records, wanted map[string][]int, count int) header {
 	h := header{records: r, names: slices.Clone(r.cells[:width(r.cells)]), places: make([][]int, count)}
-	h.cells = nil
+	if h.cells = nil; r.delimiter == ' ' && len(h.names) > 0 && h.names[0] == "#" {
+		h.names = h.names[1:] // NumPy writes the header as a comment
+	}
 	for place, name := range h.names {
 		for _, page := range codePages {
 			matches := wanted[fold(legacy(name, page))]

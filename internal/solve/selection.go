@@ -29,7 +29,8 @@ func (a *Answer) selectBest(ctx context.Context, p *vi.Problem, phi *model.Selec
 	o.Record = nil
 	var previous, best []float64
 	change := math.Inf(1)
-	const ratio = 8
+	// A large ε may leave no equilibrium. If a small one does too, φ is unbounded on them.
+	const ratio, patience = 8, 5
 	for round, epsilon, last := 0, first, []float64(nil); round < 11 && change > 1e-10; round, epsilon = round+1, epsilon/ratio {
 		o.Start, o.Multipliers = w[:n], w[n:]
 		if joint {
@@ -40,7 +41,7 @@ func (a *Answer) selectBest(ctx context.Context, p *vi.Problem, phi *model.Selec
 			return err
 		}
 		if s.Status != vi.Converged && s.Status != vi.Rounding {
-			if previous = nil; s.Status == vi.Stalled && best != nil {
+			if previous = nil; s.Status == vi.Stalled && best != nil || round >= patience {
 				break
 			}
 			continue

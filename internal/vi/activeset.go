@@ -21,20 +21,22 @@ func (s *system) classify(at point) (worst float64, changed, moved bool) {
 	lower, upper, unit, force, value, states := s.box.Lower[:n], s.box.Upper[:n], s.unit.x[:n], s.force.x[:n], s.value.x[:n], s.state[:n]
 	for j, x := range at.x {
 		step := unit[j] / force[j]
-		ahead, state := x-step*value[j], positive
+		// The move is found apart from x, which could round it away.
+		move, state := step*value[j], positive
 		if s.box.L1 != nil && s.box.L1[j] > 0 {
-			if ahead = box.Shrink(ahead, step*s.box.L1[j]); ahead < 0 {
+			if move = box.Clip(x, move-step*s.box.L1[j], move+step*s.box.L1[j]); move > x {
 				state = negative
-			} else if ahead == 0 {
+			} else if move == x {
 				state = held
 			}
 		}
-		if state == held || ahead <= lower[j] || ahead >= upper[j] {
-			ahead, state = box.Clip(ahead, lower[j], upper[j]), held
-			at.x[j], moved = ahead, moved || ahead != x
+		if ahead := x - move; state == held || ahead <= lower[j] || ahead >= upper[j] {
+			at.x[j], state = box.Clip(ahead, lower[j], upper[j]), held
+			move = x - at.x[j]
+			moved = moved || move != 0
 		}
-		if gap := math.Abs(x - ahead); gap > worst*unit[j] {
-			worst = gap / unit[j]
+		if math.Abs(move) > worst*unit[j] {
+			worst = math.Abs(move) / unit[j]
 		}
 		states[j], changed = state, changed || state != states[j]
 	}
@@ -140,6 +142,9 @@ func (r *search) conclude() bool {
 	// What rounding leaves may still miss an absolute tolerance, and varies from step to step.
 	for try := 0; !r.accept(r.best.point); try++ {
 		if try == 6 {
+			if r.size(point{x: r.best.x}) > 1e8 {
+				return false
+			}
 			r.best.status = Rounding
 			return r.least < 0x1p-48*scale
 		}

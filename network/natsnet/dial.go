@@ -67,7 +67,7 @@ func dial(ctx context.Context, config Config, fail func(error)) (*nats.Conn, err
 	}
 	address, auth, err := "", config.Auth, error(nil)
 	if s := config.Server; s != nil {
-		address, auth = s.URL(), Auth{User: s.auth.User, Password: s.auth.Password, Token: s.auth.Token}
+		address, auth = "nats://embedded", Auth{User: s.auth.User, Password: s.auth.Password, Token: s.auth.Token}
 		options = append(options, nats.InProcessServer(s.server))
 	} else if address, auth, err = locate(config.URL, auth); err != nil {
 		return nil, err

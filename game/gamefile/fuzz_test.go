@@ -1,0 +1,54 @@
+package gamefile
+
+import (
+	"bytes"
+	"errors"
+	"math"
+	"os"
+	"path/filepath"
+	"regexp"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/sgne-go/sgne/internal/kernel"
+	"github.com/sgne-go/sgne/sampler"
+)
+
+// largeSize matches a declared size that is legal, but too slow to build at every try.
+var largeSize = regexp.MustCompile(`"size"\s*:\D*(\d{4}|[\d.]+[eEpP])`)
+
+func FuzzGame(f *testing.F) {
+	for _, name := range []string{"games/mixed", "games/selection", "games/duopoly", "games/two-player", "formats/game-1"} {
+		seed, err := os.ReadFile(filepath.Join("..", "..", "testdata", name+".json"))
+		require.NoError(f, err)
+		f.Add(bytes.Join(bytes.Fields(seed), nil))
+	}
+	f.Fuzz(func(t *testing.T, data []byte) {
+		if largeSize.Match(data) {
+			return
+		}
+		file, err := readGame("fuzz", data, func(_ string, columns ...string) (sampler.Scenarios, error) {
+			return sampler.Scenarios{Data: mat.NewDense(2, len(columns), nil)}, nil
+		})
+		if _, placed := errors.AsType[*Error](err); !placed {
+			require.NoError(t, err)
+			require.Positive(t, file.Game.Dim())
+		}
+	})
+}
+
+func FuzzScenarios(f *testing.F) {
+	for _, seed := range []string{"a,b\n1,2\n", "t\n\"a\";b\r\n1.234,5;\"2\"\r\n", "\xff\xfea\x00\t\x00b\x00\n\x001\x00\t\x002\x00"} {
+		f.Add([]byte(seed))
+	}
+	f.Fuzz(func(t *testing.T, data []byte) {
+		if s, fault := readScenarios(data, []string{"a", "b"}); fault == nil {
+			require.Equal(t, 2, s.Dim())
+			require.True(t, kernel.Within(s.Data.RawMatrix().Data, math.Inf(1)))
+		} else {
+			require.NotEmpty(t, fault.Error())
+		}
+	})
+}

@@ -1,0 +1,63 @@
+package gamefile_test
+
+import (
+	"encoding/binary"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/sgne-go/sgne/game/gamefile"
+	"github.com/sgne-go/sgne/internal/testutil"
+)
+
+func TestScenariosAsSpreadsheetsSaveThem(t *testing.T) {
+	const clean = "date,Wärme,b\n2023-01-01,1.5,-2\n2023-01-02,1234.5,0.25\n"
+	for name, text := range map[string]string{
+		"clean":       clean,
+		"mark":        "\ufeffWärme,b\r\n1.5,-2\r\n1234.5,.25",
+		"UTF-16":      wide("\ufeffWärme\tb\r1.5\t-2\r1234.5\t2.5E-1\r", binary.LittleEndian),
+		"code page":   "W\xe4rme;b\n1,5;-2\n1.234,5;0,25\n",
+		"DOS":         "W\x84rme;b\n1,5;-2\n1\xa0234,5;0,25\n",
+		"decomposed":  "Wa\u0308rme|b\n1.5|\u22122\n1234.5|0.25\n",
+		"title":       "sep=;\n\"Prices, b\";;\nb\n\n; b ;WÄRME\u00a0;\nx;-2;1,5;\n;;;\n\ny;0,25;1234,5;\n",
+		"quoted":      "note,\"Wärme\",\"b\"\n\"a, \"\"b\"\"\nc\",\"1,5\",\"-2\"\n5\" disk, \"1234,5\",\"0,25\"\n",
+		"thousands":   "Wärme,b\n1.5,-2\n\"1,234.5\",0.25\n",
+		"savetxt":     "# Wärme b\n1.5e+00   -2\n1234.5 0.25\n",
+		"joined":      "Wärme,b\n1.5,-2\nWärme,b\n1234.5,0.25\n",
+		"case counts": "B,b,Wärme\n7,-2,1.5\n7,0.25,1234.5\n",
+	} {
+		s, err := gamefile.ReadScenarios(testutil.WriteFile(t, "a.csv", text), "Wärme", "b")
+		require.NoError(t, err, name)
+		assert.Equal(t, []float64{1.5, -2, 1234.5, 0.25}, s.Data.RawMatrix().Data, name)
+	}
+	s, err := gamefile.ReadScenarios(testutil.WriteFile(t, "a.csv", "b\n0,5\n\n1,25\n"), "b")
+	require.NoError(t, err)
+	assert.Equal(t, []float64{0.5, 1.25}, s.Data.RawMatrix().Data, "one column with decimal commas")
+}
+
+func TestBadScenariosNameTheLineAndTheColumn(t *testing.T) {
+	for text, want := range map[string]string{
+		"a,b\n1,2\n3,\n":                  `line 3: column "b": the cell is empty`,
+		"a,b\n1,2\n3\n":                   `line 3: column "b": the cell is empty`,
+		"b\n1\n\"\"\n":                    `line 3: column "b": the cell is empty`,
+		"a,b\n\"x\ny\",2\n3,n/a\n":        `line 4: column "b": "n/a" is not a number`,
+		"a,b\n1,NaN\n":                    `"NaN" is not a number`,
+		"a,b\n1,5%\n":                     `"5%" is not a number`,
+		"a,b\n1,1e999\n":                  `"1e999" is not a number`,
+		"a;b\n1;0,5\n2;0.5\n":             `line 3: column "b": "0.5" has a decimal point, but line 2`,
+		"a;b\n1;1.234\n2;999\n":           `line 2: column "b": "1.234" could be 1.234 or 1234`,
+		"a\tb\n1\t1,234\n":                `"1,234" could be 1234 or 1.234`,
+		"a,b\n1,2,5\n":                    "line 2: the row has 3 cells, but the header has 2",
+		"a,b\n\"x,1\n\"y\",2\n":           "line 2: a quote is opened and not closed",
+		"a,b\nx,1\ny,2\nTotal,3\n":        "line 4: the last row is labelled",
+		"a,bb\n1,2\n":                     `there is no column "b"; the nearest in the header is`,
+		"b,b\n1,2\n":                      "columns 1 and 2 are both named",
+		"a,b\n":                           "no rows below the header",
+		"":                                "the file is empty",
+		"PK\x03\x04 and the rest of xlsx": "spreadsheet",
+	} {
+		_, err := gamefile.ReadScenarios(testutil.WriteFile(t, "a.csv", text), "b")
+		assert.ErrorContains(t, err, want, "%q", text)
+	}
+}
