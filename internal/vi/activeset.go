@@ -108,7 +108,8 @@ func (r *search) polish(start point, limit int) bool {
 			r.best.set(at)
 			r.least, improved = worst, true
 		}
-		if misses++; worst < least/2 {
+		// The first step often jumps, so progress counts from there.
+		if misses++; worst < least/2 || count == 1 && worst > accurate {
 			least, misses = worst, 0
 		}
 		settled := count > 0 && (worst < 0x1p-52 || worst < 0x1p-47 && !changed || worst < accurate && misses > 1)

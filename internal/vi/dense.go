@@ -172,7 +172,7 @@ func (a *denseAlgebra) factor(s *system, diagonal point) bool {
 	// beyond a few for each variable must be eliminated all the same.
 	n := len(a.free)
 	for r, e := range diagonal.y {
-		if least := 1e-7 * s.force.y[r] / s.unit.y[r]; e < least && len(a.kept) < 2*n+64 {
+		if least := 5e-10 * s.force.y[r] / s.unit.y[r]; e < least && len(a.kept) < 2*n+64 {
 			a.kept = append(a.kept, r)
 		} else if e < inf {
 			a.soft, a.weight = append(a.soft, r), append(a.weight, 1/max(e, least))

@@ -39,15 +39,15 @@ func (r *search) interior(start point) bool {
 		return r.polish(b.at, 12)
 	}
 	first := b.advance(0)
-	mu, infeasibility, attempt, stalls := first, 1.0, 1e-6, 0
+	mu, infeasibility, attempt, stalls := first, 1.0, 1e-7, 0
 	for count := 0; count < 120 && stalls < 5 && r.budget.next() && b.prepare(); count++ {
 		b.direction(false)
 		reach, linear, quadratic := b.predict()
-		centering := math.Pow((mu+reach*(linear+reach*quadratic))/mu, 3)
-		// Far from the path the second-order term misleads, so weigh it by the reach.
-		b.aim(min(1, max(centering, 1e-4))*mu, min(1, 3*reach))
+		centering := math.Pow((mu+reach*(linear+reach*quadratic))/mu, 2)
+		// Far from the path the second-order term misleads, so weigh it by a tiny reach.
+		b.aim(min(1, max(centering, 1e-4))*mu, min(1, 30*reach))
 		b.direction(true)
-		length := min(1, (1-min(0.01, max(1e-4, mu/first)))*b.reach())
+		length := min(1, (1-min(0.05, max(1e-4, math.Sqrt(mu/first))))*b.reach())
 		if !(length > 0) || !kernel.Within(b.move, 0x1p400) || !kernel.Within(b.dy, 0x1p400) {
 			break
 		}
