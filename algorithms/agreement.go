@@ -86,9 +86,8 @@ func (a *agreement) integrate(lo, hi int) {
 		reflected = a.reflected[lo*rows : hi*rows]
 	}
 	z, next := c.now.z[lo*rows:hi*rows], c.next.z[lo*rows:hi*rows]
-	for i, end := lo, lo; i < hi; i = end {
-		end = a.auxiliary.until(i, hi)
-		a.multipliers.Mix(reflected[(i-lo)*rows:], i, end, 0, a.auxiliary.at(i))
+	for i := lo; i < hi; i = a.auxiliary.until(i, hi) {
+		a.multipliers.Mix(reflected[(i-lo)*rows:], i, a.auxiliary.until(i, hi), 0, a.auxiliary.at(i))
 	}
 	copy(next, z)
 	kernel.Axpy(next, 1, reflected)
@@ -119,9 +118,8 @@ func (a *agreement) price(lo, hi int) {
 	}
 	kernel.Axpy(next, 1, shares[:len(next)])
 	c.tally.subtractReflected(c.next.multipliers, c.next.x, c.now.x, c.starts[lo], c.starts[hi])
-	for i, end := lo, lo; i < hi; i = end {
-		end = a.dual.until(i, hi)
-		kernel.Affine(next[(i-lo)*rows:(end-lo)*rows], -a.dual.at(i), 0)
+	for i := lo; i < hi; i = a.dual.until(i, hi) {
+		kernel.Affine(next[(i-lo)*rows:(a.dual.until(i, hi)-lo)*rows], -a.dual.at(i), 0)
 	}
 	kernel.Axpy(next, 1, c.now.multipliers[lo*rows:hi*rows])
 	kernel.Clamp(next, next, a.floor, a.ceiling)

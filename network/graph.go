@@ -134,7 +134,10 @@ func (g *Graph) Agents() int { return g.n }
 func (g *Graph) Neighbors(agent int) iter.Seq2[int, float64] {
 	return func(yield func(int, float64) bool) {
 		a := &g.adjacent
-		for e := a.Start[agent]; e < a.Start[agent+1] && yield(int(a.To[e]), a.Weight[e]); e++ {
+		for e := a.Start[agent]; e < a.Start[agent+1]; e++ {
+			if !yield(int(a.To[e]), a.Weight[e]) {
+				return
+			}
 		}
 	}
 }

@@ -4,8 +4,6 @@ import (
 	"math/rand/v2"
 
 	"gonum.org/v1/gonum/mat"
-	"gonum.org/v1/gonum/stat/distmv"
-	"gonum.org/v1/gonum/stat/distuv"
 )
 
 // A Distribution is the law of a random vector. Only this package implements
@@ -99,9 +97,9 @@ func (s Scenarios) Dim() int {
 	return cols
 }
 
-// FromGonum adapts a univariate distribution, which build makes on the source
+// FromGonum adapts a distribution of gonum's distuv, which build makes on the source
 // that it is given. The mean is known if the distribution has a Mean method.
-func FromGonum(build func(rand.Source) distuv.Rander) Distribution {
+func FromGonum[T interface{ Rand() float64 }](build func(rand.Source) T) Distribution {
 	if build == nil {
 		return Func{Size: 1}
 	}
@@ -109,14 +107,14 @@ func FromGonum(build func(rand.Source) distuv.Rander) Distribution {
 		r := build(s)
 		return func(dst []float64) { dst[0] = r.Rand() }
 	}}
-	if m, ok := build(new(Stream)).(interface{ Mean() float64 }); ok {
+	if m, ok := any(build(new(Stream))).(interface{ Mean() float64 }); ok {
 		c.mean = []float64{m.Mean()}
 	}
 	return c
 }
 
-// FromGonumVector is [FromGonum] for a multivariate distribution.
-func FromGonumVector(build func(rand.Source) distmv.Rander) Distribution {
+// FromGonumVector is [FromGonum] for a distribution of distmv.
+func FromGonumVector[T interface{ Rand([]float64) []float64 }](build func(rand.Source) T) Distribution {
 	if build == nil {
 		return Func{Size: 1}
 	}
@@ -125,7 +123,7 @@ func FromGonumVector(build func(rand.Source) distmv.Rander) Distribution {
 		r := build(s)
 		return func(dst []float64) { r.Rand(dst) }
 	}}
-	if m, ok := first.(interface{ Mean([]float64) []float64 }); ok {
+	if m, ok := any(first).(interface{ Mean([]float64) []float64 }); ok {
 		c.mean = m.Mean(nil)
 	}
 	return c

@@ -47,9 +47,9 @@ const (
 )
 
 func TestGamesAsPeopleSaveThem(t *testing.T) {
-	change := func(old, new string) string {
+	change := func(old, with string) string {
 		require.Contains(t, quadratic, old)
-		return strings.Replace(quadratic, old, new, 1)
+		return strings.Replace(quadratic, old, with, 1)
 	}
 	for name, text := range map[string]string{
 		"mark":           "\ufeff" + quadratic,

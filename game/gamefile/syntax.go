@@ -100,9 +100,10 @@ func (d *document) space(at int) int {
 func (d *document) token(at int) int {
 	if d.peek(at) == '"' {
 		for at++; at < len(d.text) && d.text[at] != '\n'; at++ {
-			if d.text[at] == '"' {
+			switch d.text[at] {
+			case '"':
 				return at + 1
-			} else if d.text[at] == '\\' {
+			case '\\':
 				at++
 			}
 		}

@@ -50,7 +50,7 @@ var ErrNotFinite = errors.New("returned a value that is not finite")
 // Finite reports whether no entry is NaN or infinite.
 func Finite(v ...float64) bool { return kernel.Within(v, math.Inf(1)) }
 
-// Recover, when deferred, turns a panic in the named func into an error.
+// Recover turns a panic in the named func into an error. It must be deferred.
 func Recover(name string, err *error) {
 	if r := recover(); r != nil {
 		*err = Panicked(name, r)

@@ -11,7 +11,7 @@ import (
 	"github.com/sgne-go/sgne/internal/sparse"
 )
 
-// A Handle, embedded in a public type, lets internal packages reach its model.
+// A Handle lets internal packages reach the model of a public type that embeds it.
 type Handle struct{ game *Game }
 
 // NewHandle returns the handle of a model.

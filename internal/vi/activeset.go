@@ -82,11 +82,13 @@ func (s *system) newtonStep(at point) {
 		s.step.x[j] -= w * float64(s.state[j])
 	}
 	for r, state := range s.state[n:] {
-		s.step.y[r] = 0
-		if state == positive {
+		switch state {
+		case positive:
 			s.step.y[r] = s.high[r] - s.value.y[r]
-		} else if state == negative {
+		case negative:
 			s.step.y[r] = s.low[r] - s.value.y[r]
+		default:
+			s.step.y[r] = 0
 		}
 	}
 	s.algebra.solve(s.step)

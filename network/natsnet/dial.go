@@ -93,7 +93,7 @@ func dial(ctx context.Context, config Config, fail func(error)) (*nats.Conn, err
 		}
 		select {
 		case <-ctx.Done():
-			return nil, fmt.Errorf("natsnet: no server answers at %s (%v): %w", address, err, context.Cause(ctx))
+			return nil, fmt.Errorf("natsnet: no server answers at %s (%w): %w", address, err, context.Cause(ctx))
 		case <-time.After(100 * time.Millisecond):
 		}
 	}
