@@ -50,7 +50,7 @@ func lacksNothing(*model.Game) string { return "" }
 
 func lacksFreedom(m *model.Game) string {
 	if len(m.Shared.B) > 0 {
-		return "it takes no shared constraints"
+		return "the game has shared constraints"
 	}
 	return ""
 }
@@ -67,7 +67,7 @@ func lacksCoupling(m *model.Game) string {
 	case m.Market == nil && m.Affine == nil && m.Coupled == nil:
 		return "the game is not given as linearly coupled"
 	case !m.Known:
-		return "it needs exact expectations"
+		return "the game's expectation is not known"
 	case !m.Whole() || m.Market != nil:
 	case m.Affine != nil && !m.Affine.Matrix.Symmetric(1e-12), m.Coupled != nil && !m.Coupled.Matrix.Symmetric(1e-12):
 		return "the coupling is not symmetric"

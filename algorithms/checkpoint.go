@@ -31,6 +31,8 @@ const (
 
 type checkpointHeader struct {
 	Terms terms `json:"terms"`
+	// Chosen are the terms with the steps that the run chose, which may be given in their place.
+	Chosen terms `json:"chosen,omitempty"`
 	// First and Last are the hosted agents.
 	First int `json:"first"`
 	Last  int `json:"last"`
@@ -145,7 +147,7 @@ func readCheckpoint(file io.ReaderAt, size int64) (*Checkpoint, error) {
 }
 
 func (r *run) checkpoint(snapshots []snapshot) *Checkpoint {
-	h := checkpointHeader{Terms: r.terms, First: r.env.m.First, Last: r.env.m.Last, Size: len(r.now.state), Snapshots: snapshots}
+	h := checkpointHeader{Terms: r.terms, Chosen: r.chosen, First: r.env.m.First, Last: r.env.m.Last, Size: len(r.now.state), Snapshots: snapshots}
 	if c := r.env.constants; c != nil {
 		h.Constants = []float64{c.Monotonicity, c.Lipschitz, c.Cocoercivity, c.AggregateLipschitz, c.Coupling, 0}
 		if c.Symmetric {
@@ -175,7 +177,7 @@ func (r *run) save() error {
 // resume goes back to the last iteration that every process has saved.
 func (r *run) resume(c *Checkpoint) error {
 	h, m := &c.header, r.env.m
-	if err := r.terms.compare(h.Terms, "in the checkpoint"); err != nil {
+	if err := r.terms.compare(h.Terms, "in the checkpoint"); err != nil && r.chosen.compare(h.Chosen, "") != nil {
 		return err
 	}
 	if h.First != m.First || h.Last != m.Last || h.Size != len(r.now.state) {

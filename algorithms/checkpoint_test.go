@@ -36,6 +36,7 @@ func TestAStoppedRunResumesToTheSameBits(t *testing.T) {
 			got := run(t, f.Game, method, s)
 			assert.Equal(t, []any{want.X, want.Multipliers, want.Samples, 90}, []any{got.X, got.Multipliers, got.Samples, got.Iterations}, name)
 		}
+		assert.Equal(t, want.X, run(t, f.Game, stopped.Method, s).X, "%s, with the steps that it chose", name)
 	}
 }
 

@@ -120,7 +120,7 @@ func compose(e *Env, d design, graph *network.Graph, steps *Steps) (*Scheme, err
 	c.agreement = newAgreement(c, d, steps)
 
 	state := make([]float64, len(e.Start)+agents*(2*rows+width))
-	start, multipliers := c.split(state), c.blocks.internal(e.Multipliers)
+	start, multipliers := c.split(state), c.blocks.internal(e.StartMultipliers)
 	copy(start.x, e.Start)
 	for i := range agents {
 		copy(start.multipliers[i*rows:], multipliers)

@@ -112,7 +112,7 @@ func (c *coordinator) announcement(size int) (*network.Field, error) {
 func (c *coordinator) scheme(resolved Method, step splitting.Map) *Scheme {
 	s := &Scheme{State: slices.Clone(c.env.Start), Step: step, resolved: resolved}
 	if c.leads {
-		s.State = append(s.State, c.blocks.internal(c.env.Multipliers)...)
+		s.State = append(s.State, c.blocks.internal(c.env.StartMultipliers)...)
 		s.Multipliers = func(sum, state []float64) int {
 			c.blocks.addMultipliers(sum, state[len(c.env.Start):])
 			return 1

@@ -190,7 +190,14 @@ func TestWarningsWhereIntervalsAreNotValid(t *testing.T) {
 	repeated.Shared = game.Constraints{EqualA: mat.NewDense(2, 1, []float64{1, 1}), EqualB: []float64{0}}
 	idle := follower(nil)
 	idle.Agents = append(idle.Agents, game.Agent{Dim: 1, Gradient: func(_, _, _ []float64) {}})
+	mislabelled := follower(nil)
+	mislabelled.Agents[0].AffineInNoise = true
+	mislabelled.Agents[0].Gradient = func(dst, x, xi []float64) { dst[0] = x[0] - math.Exp(xi[0]) }
+	resampled := follower(nil)
+	resampled.Agents[0].Noise = sampler.Scenarios{Data: mat.NewDense(2, 1, []float64{0, 1})}
+	assert.Contains(t, fmt.Sprint(solve(t, resampled, algorithms.Settings{Samples: 100}).Warnings), "resampled")
 	for want, spec := range map[string]game.Spec{
+		"marked AffineInNoise":          mislabelled,
 		"edge of binding at x[0]":       follower(operator.Box{Upper: []float64{1}}),
 		"edge of binding, in row 0":     shared,
 		"the equilibrium is not unique": idle,

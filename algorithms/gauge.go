@@ -40,7 +40,7 @@ func newGauge(e *Env) (*gauge, error) {
 		}
 	}
 	lo, hi := e.variables()
-	rows := e.Game.Multipliers()
+	rows := e.Game.NumMultipliers()
 	g := &gauge{
 		env: e, x: make([]float64, e.m.Dim()), multipliers: make([]float64, rows), residual: math.NaN(),
 		gradient: make([]float64, hi-lo), incoming: make([]float64, e.m.Dim()), sums: make([]float64, 2*rows+1),

@@ -31,17 +31,29 @@ type NetworkNode struct {
 	Steps Steps
 }
 
-// NetworkEdge is algorithm 2 of that paper: [NetworkNode] with one round of
-// messages, and usually fewer iterations on a sparse graph.
-type NetworkEdge NetworkNode
+// NetworkEdge is [NetworkNode] with one round of messages, and usually fewer
+// iterations on a sparse graph. It is algorithm 2 of the same paper.
+type NetworkEdge struct {
+	// Graph is a cycle if nil.
+	Graph *network.Graph
+	Steps Steps
+}
 
-// AggregativeNode is algorithm 3 of that paper: as [NetworkNode], but each agent
-// keeps a guess of the average decision alone. The game must have an aggregate.
-type AggregativeNode NetworkNode
+// AggregativeNode is as [NetworkNode], but each agent keeps a guess of the average
+// decision alone. The game must have an aggregate. It is algorithm 3 of the same paper.
+type AggregativeNode struct {
+	// Graph is a cycle if nil.
+	Graph *network.Graph
+	Steps Steps
+}
 
-// AggregativeEdge is algorithm 4 of that paper: [AggregativeNode] with one round
-// of messages, and usually fewer iterations on a sparse graph.
-type AggregativeEdge NetworkNode
+// AggregativeEdge is [AggregativeNode] with one round of messages, and usually
+// fewer iterations on a sparse graph. It is algorithm 4 of the same paper.
+type AggregativeEdge struct {
+	// Graph is a cycle if nil.
+	Graph *network.Graph
+	Steps Steps
+}
 
 // Init implements [Method].
 func (m DampedFB) Init(env *Env) (*Scheme, error) {

@@ -213,7 +213,7 @@ func TestProximalPointSolvesItsInclusion(t *testing.T) {
 		b := mat.NewDense(n, n, d.normals(n*n))
 		p.matrix.Mul(b.T(), b)
 		s, alpha := exact(1), 0.3
-		s.Start, s.Multipliers = d.normals(n), d.normals(len(p.rhs))
+		s.Start, s.StartMultipliers = d.normals(n), d.normals(len(p.rhs))
 		got := run(t, testutil.New(t, p.definition()), algorithms.PPP{Steps: algorithms.Steps{Primal: one(alpha), Dual: one(0.1)}}, s)
 		lo := 0
 		for _, size := range p.sizes {
@@ -222,7 +222,7 @@ func TestProximalPointSolvesItsInclusion(t *testing.T) {
 			for j := lo; j < lo+size; j++ {
 				slope := floats.Dot(p.matrix.RawRowView(j), seen) + p.offset[j] + (got.X[j]-s.Start[j])/alpha
 				for r, row := range p.rows {
-					slope += row[j] * s.Multipliers[r]
+					slope += row[j] * s.StartMultipliers[r]
 				}
 				require.InDelta(t, got.X[j], p.prox(j, got.X[j]-slope, 1), 1e-10*(1+floats.Norm(got.X, inf)), "seed %d", seed)
 			}

@@ -42,8 +42,8 @@ type Scheme struct {
 type Env struct {
 	// Game is the game, or this process's shard of it.
 	Game *game.Game
-	// Start is x⁰ for the hosted agents, and Multipliers is λ⁰.
-	Start, Multipliers []float64
+	// Start is x⁰ for the hosted agents, and StartMultipliers is λ⁰.
+	Start, StartMultipliers []float64
 
 	ctx      context.Context
 	settings Settings

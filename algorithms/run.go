@@ -5,8 +5,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"math"
 	"math/bits"
+	"reflect"
 	"sync/atomic"
 	"time"
 
@@ -31,6 +33,8 @@ func Run(ctx context.Context, g *game.Game, method Method, settings *Settings) (
 	s, err := settings.checked(g)
 	if err == nil && method == nil {
 		err = errors.New("algorithms: the method is nil")
+	} else if err == nil && s.StandardError > 0 {
+		err = settingError("standarderror", "only Solve finds standard errors")
 	}
 	var result *Result
 	if err == nil {
@@ -78,10 +82,10 @@ type run struct {
 	tolerance  float64
 	budgetEnds bool // spending the samples completes the run
 
-	now, spare snapshot // the iterate, and room for the next
-	terms      terms
-	saved      []snapshot // in the checkpoint file, oldest first
-	saveDue    atomic.Bool
+	now, spare    snapshot   // the iterate, and room for the next
+	terms, chosen terms      // as given, and with the steps that were chosen
+	saved         []snapshot // in the checkpoint file, oldest first
+	saveDue       atomic.Bool
 
 	stepping time.Duration
 	lastMet  int
@@ -166,8 +170,8 @@ func (r *run) prepare(steps context.Context, g *game.Game, s Settings) (err erro
 		return err
 	}
 	lo, hi := e.variables()
-	e.Start, e.Multipliers = make([]float64, hi-lo), make([]float64, g.Multipliers())
-	if copy(e.Multipliers, s.Multipliers); s.Start != nil {
+	e.Start, e.StartMultipliers = make([]float64, hi-lo), make([]float64, g.NumMultipliers())
+	if copy(e.StartMultipliers, s.StartMultipliers); s.Start != nil {
 		copy(e.Start, s.Start[lo:])
 	} else if err := e.m.Local.Project(e.Start, make([]float64, hi-lo), lo); err != nil {
 		clear(e.Start)
@@ -180,6 +184,8 @@ func (r *run) prepare(steps context.Context, g *game.Game, s Settings) (err erro
 		return fmt.Errorf("algorithms: %T gave no step, or a state that does not start with x", r.method)
 	}
 	r.now.state, r.spare.state = r.scheme.State, make([]float64, len(r.scheme.State))
+	r.chosen = maps.Clone(r.terms)
+	r.chosen.add("", reflect.ValueOf(r.scheme.resolved))
 	r.chooseLimits()
 	if s.Resume != nil {
 		return r.resume(s.Resume)
@@ -191,6 +197,9 @@ func (r *run) chooseLimits() {
 	s := &r.env.settings
 	r.limit, r.tolerance = s.Iterations, s.Tolerance
 	noisy := len(r.env.batches) > 0
+	if r.tolerance > 0 && r.env.unknown {
+		r.env.Warn("the residual is measured on %d draws, so a tolerance below their error will not be met", gaugeSamples)
+	}
 	switch {
 	case r.limit > 0:
 	case r.tolerance > 0:

@@ -183,7 +183,7 @@ func TestRecorder(t *testing.T) {
 
 func TestAWarmStartAtTheEquilibriumStays(t *testing.T) {
 	want, s := testutil.Equilibria(t)["mixed"], exact(50)
-	s.Start, s.Multipliers = want.X, want.Multipliers
+	s.Start, s.StartMultipliers = want.X, want.Multipliers
 	assert.Less(t, run(t, testutil.Load(t, "mixed").Game, algorithms.FB{}, s).Residual, 1e-8)
 }
 

@@ -30,8 +30,8 @@ type Settings struct {
 
 	// Start is x⁰; the default is the point of the local sets nearest the origin.
 	Start []float64
-	// Multipliers is λ⁰; the default is zero.
-	Multipliers []float64
+	// StartMultipliers is λ⁰; the default is zero.
+	StartMultipliers []float64
 
 	// Samples is a number of draws for each agent. For Run it is a budget for all
 	// iterations. For Solve it is the size of the sample that replaces the
@@ -48,9 +48,8 @@ type Settings struct {
 	// first and the last. An error ends the computation with the status Failed.
 	Recorder func(Iterate) error
 
-	// The remaining fields are for Run alone.
-
-	// Batch is the number of samples in each iteration. The default is 1 for
+	// Batch, and all the fields after it, are for Run alone. It is the number of
+	// samples in each iteration. The default is 1 for
 	// steps that vanish. For constant steps it is ⌈(k+1)^1.1⌉, or (k+1)² where the
 	// batch mean is drawn from its exact law.
 	Batch sampler.Batch
@@ -138,8 +137,8 @@ func (s *Settings) checked(g *game.Game) (Settings, error) {
 		return *s, &SettingError{"sampling", game.ErrNoExpectation}
 	case s.Start != nil && len(s.Start) != m.Dim():
 		return *s, settingError("start", "has %d entries, want %d", len(s.Start), m.Dim())
-	case s.Multipliers != nil && len(s.Multipliers) != g.Multipliers():
-		return *s, settingError("multipliers", "has %d entries, want %d", len(s.Multipliers), g.Multipliers())
+	case s.StartMultipliers != nil && len(s.StartMultipliers) != g.NumMultipliers():
+		return *s, settingError("startmultipliers", "has %d entries, want %d", len(s.StartMultipliers), g.NumMultipliers())
 	case c != nil && !(min(c.Lipschitz, c.Cocoercivity, c.AggregateLipschitz, c.Coupling) >= 0 &&
 		model.Finite(c.Monotonicity, c.Lipschitz, c.Cocoercivity, c.AggregateLipschitz, c.Coupling)):
 		return *s, settingError("constants", "must be finite, and all but the monotonicity at least 0")
@@ -149,9 +148,9 @@ func (s *Settings) checked(g *game.Game) (Settings, error) {
 			return *s, settingError("start", "entry %d, of agent %d, is %v", j, m.Owner(j), v)
 		}
 	}
-	for r, v := range s.Multipliers {
+	for r, v := range s.StartMultipliers {
 		if !model.Finite(v) {
-			return *s, settingError("multipliers", "entry %d is %v", r, v)
+			return *s, settingError("startmultipliers", "entry %d is %v", r, v)
 		}
 	}
 	return *s, nil

@@ -23,7 +23,7 @@ import (
 // It uses the expectation where that is known, and otherwise a sample-average
 // game; see Samples and StandardError in [Settings]. With a sample, or with
 // scenario data, the result has standard errors. It calls the funcs only within
-// the agents' bounds. Start and Multipliers from a nearby game make it faster.
+// the agents' bounds. Start and StartMultipliers from a nearby game make it faster.
 //
 // The result is nil only if the input is bad; otherwise it holds the best finite
 // point, whatever the error.
@@ -37,6 +37,11 @@ func Solve(ctx context.Context, g *game.Game, settings *Settings) (*Result, erro
 	if !m.Whole() || s.Transport != nil {
 		return nil, settingError("transport", "Solve needs the whole game in one process")
 	}
+	if s.Resume != nil || s.CheckpointFile != "" {
+		return nil, settingError("checkpointfile", "Solve takes no checkpoints; start it from an earlier result instead")
+	} else if s.Batch != (sampler.Batch{}) {
+		return nil, settingError("batch", "Solve takes no batch; set Samples instead")
+	}
 	ctx, cancel := withTimeout(ctx, s.Timeout)
 	defer cancel()
 	tolerance := cmp.Or(s.Tolerance, defaultTolerance)
@@ -47,14 +52,14 @@ func Solve(ctx context.Context, g *game.Game, settings *Settings) (*Result, erro
 		}
 	}
 	a, err := solve.Solve(ctx, g, solve.Options{
-		Options: vi.Options{Tolerance: tolerance, Start: s.Start, Multipliers: s.Multipliers, Limit: s.Iterations, Record: record},
+		Options: vi.Options{Tolerance: tolerance, Start: s.Start, Multipliers: s.StartMultipliers, Limit: s.Iterations, Record: record},
 		Seed:    s.Seed, Workers: s.Workers, Samples: s.Samples, StandardError: s.StandardError,
 		BlackBox: s.Sampling == sampler.Draws || s.Samples > 0 && s.Sampling != sampler.Mean,
 	})
 	if a == nil && ctx.Err() == nil {
 		return nil, fmt.Errorf("algorithms: %w", err)
 	} else if a == nil {
-		a = &solve.Answer{Solution: &vi.Solution{X: make([]float64, m.Dim()), Multipliers: make([]float64, g.Multipliers()), Residual: math.NaN()}}
+		a = &solve.Answer{Solution: &vi.Solution{X: make([]float64, m.Dim()), Multipliers: make([]float64, g.NumMultipliers()), Residual: math.NaN()}}
 		copy(a.X, s.Start)
 	}
 	r := &Result{

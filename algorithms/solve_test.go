@@ -39,7 +39,7 @@ func TestSolveWithEveryKindOfLocalTerm(t *testing.T) {
 		require.NoError(t, err)
 		terms := []operator.Resolvent{
 			operator.Ball{Center: []float64{0.1}, Radius: 1}, operator.HalfSpace{Normal: d.normals(3), Offset: 0.5}, operator.Simplex{}, quadratic,
-			&operator.BoundedTotal{Box: operator.Box{Lower: []float64{-1}}, Min: -1, Max: 0.5},
+			&operator.BoundedTotal{Box: operator.Box{Lower: []float64{-1}}, Min: new(-1.0), Max: new(0.5)},
 			operator.Product{{Dim: 1, Resolvent: operator.L1{Weights: []float64{1}}}, {Dim: 2, Resolvent: operator.Ball{Radius: 0.5}}},
 		}
 		matrix, offset := d.monotone(9, nil), d.normals(9)
@@ -207,7 +207,7 @@ func TestAWarmStartTakesFewerIterations(t *testing.T) {
 	q := testutil.Load(t, "dense-20").Definition.(game.Quadratic)
 	first := solve(t, q, algorithms.Settings{})
 	q.Offset.(sampler.Fixed)[0] += 0.01
-	cold, warm := solve(t, q, algorithms.Settings{}), solve(t, q, algorithms.Settings{Start: first.X, Multipliers: first.Multipliers})
+	cold, warm := solve(t, q, algorithms.Settings{}), solve(t, q, algorithms.Settings{Start: first.X, StartMultipliers: first.Multipliers})
 	testutil.Close(t, cold.X, warm.X, 1e-9)
 	assert.Less(t, 3*warm.Iterations, cold.Iterations)
 }

@@ -61,7 +61,7 @@ func termsOf(g *game.Game, method Method, s *Settings) terms {
 func (t terms) addShared(s *Settings, whole bool) {
 	t["protocol version"] = fmt.Sprint(roundsVersion)
 	for name, v := range map[string]any{
-		"iterations": s.Iterations, "tolerance": s.Tolerance, "samples": s.Samples, "multipliers": s.Multipliers,
+		"iterations": s.Iterations, "tolerance": s.Tolerance, "samples": s.Samples, "multipliers": s.StartMultipliers,
 		"resume": s.Resume != nil, "checkpoint": s.CheckpointFile != "",
 	} {
 		t.add(name, reflect.ValueOf(v))
@@ -77,7 +77,7 @@ func (t terms) addShared(s *Settings, whole bool) {
 
 // add describes a value; a struct with no name is described field by field.
 func (t terms) add(name string, v reflect.Value) {
-	if !v.IsValid() || v.IsZero() {
+	if !v.IsValid() || v.IsZero() || v.Kind() == reflect.Slice && v.Len() == 0 {
 		return
 	}
 	if graph, ok := v.Interface().(*network.Graph); ok {

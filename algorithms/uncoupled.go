@@ -29,13 +29,19 @@ type SFB struct {
 // SEG is the stochastic extragradient scheme, which needs only a monotone game:
 //
 //	y = prox_{tg}(x − tF̂(x)),  x⁺ = prox_{tg}(x − tF̂(y))
-type SEG SFB
+type SEG struct {
+	// Step is t_k, as in [SFB].
+	Step []splitting.Schedule
+}
 
 // SPRG is the stochastic projected reflected gradient scheme. It evaluates F̂
 // outside the local sets:
 //
 //	x⁺ = prox_{tg}(x − tF̂(2x − x⁻))
-type SPRG SFB
+type SPRG struct {
+	// Step is t_k, as in [SFB].
+	Step []splitting.Schedule
+}
 
 // Tikhonov is [SFB] with a regularization that vanishes more slowly than the step:
 //

@@ -73,7 +73,7 @@ func BenchmarkWarmStart(b *testing.B) {
 	for r := range q.Shared.B {
 		q.Shared.B[r] += 1e-3 * 0.3
 	}
-	warm := &algorithms.Settings{Start: first.X, Multipliers: first.Multipliers}
+	warm := &algorithms.Settings{Start: first.X, StartMultipliers: first.Multipliers}
 	t := sideBySide(b, 5, timed(func() { solve(b, q, nil) }), timed(func() { solve(b, q, warm) }))
 	b.ReportMetric(t[0]/t[1], "x-cold")
 }

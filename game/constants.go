@@ -1,16 +1,12 @@
 package game
 
 import (
-	"cmp"
 	"context"
-	"errors"
-	"fmt"
 	"math"
 
 	"github.com/sgne-go/sgne/internal/model"
 	"github.com/sgne-go/sgne/internal/spectrum"
 	"github.com/sgne-go/sgne/operator"
-	"github.com/sgne-go/sgne/sampler"
 )
 
 // Constants are what default steps need to know of the whole game.
@@ -83,66 +79,4 @@ func marketConstants(m *model.Game) Constants {
 		c.Cocoercivity = max(0, c.Monotonicity) / (c.Lipschitz * c.Lipschitz)
 	}
 	return c
-}
-
-func (g *Game) estimateConstants(ctx context.Context, around []float64) (Constants, error) {
-	const samples = 256
-	mean, err := g.SampleAverage(ctx, Sample{Size: samples})
-	if err != nil {
-		return Constants{}, err
-	}
-	oracle, err := mean.NewOracle(ctx, Sampling{Mode: sampler.Mean, Workers: 1})
-	if err != nil {
-		return Constants{}, err
-	}
-	// A point where a func is not finite is passed over; a panic is not.
-	var undefined, fatal error
-	note := func(dst []float64, err error) {
-		if err = cmp.Or(err, ctx.Err()); errors.Is(err, ErrNotFinite) {
-			undefined = err
-		} else if fatal == nil {
-			fatal = err
-		}
-		if err != nil {
-			dst[0] = math.NaN()
-		}
-	}
-	m := g.m
-	domain := operator.ResolventFunc(func(dst, x []float64, _ float64) { note(dst, m.Local.Project(dst, x, 0)) })
-	center := make([]float64, g.Dim())
-	domain(center, around, 0)
-	estimate := func(dim int, r operator.Region, f func(dst, x []float64) error) (operator.Constants, error) {
-		c, err := operator.Estimate(operator.Operator{Dim: dim, Apply: func(dst, x []float64) {
-			if dst[0] = math.NaN(); fatal == nil {
-				note(dst, f(dst, x))
-			}
-		}}, r)
-		if err != nil && undefined == nil && fatal == nil {
-			return operator.Constants{}, nil // the local sets hold a single point
-		}
-		if err != nil || fatal != nil {
-			return c, fmt.Errorf("game: estimating the constants: %w", cmp.Or(fatal, undefined))
-		}
-		return c, nil
-	}
-	var c Constants
-	if c.Constants, err = estimate(g.Dim(), operator.Region{Center: center, Domain: domain}, func(dst, x []float64) error {
-		return oracle.Gradient(dst, x, 0)
-	}); err != nil {
-		return Constants{}, err
-	}
-	if c.Coupling = c.Lipschitz; m.Coupled != nil {
-		c.Coupling = spectrum.Norm(m.Coupled.Matrix)
-	}
-	if m.Group != nil {
-		// Averages of feasible decisions are probed by way of the decisions.
-		byAverage, err := estimate(g.Dim(), operator.Region{Center: center, Domain: domain}, func(dst, averages []float64) error {
-			return oracle.GradientAtAggregates(dst, center, averages, 0)
-		})
-		if err != nil {
-			return Constants{}, err
-		}
-		c.AggregateLipschitz, c.Coupling = byAverage.Lipschitz, byAverage.Lipschitz
-	}
-	return c, nil
 }

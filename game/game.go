@@ -64,6 +64,9 @@ func assemble(m *model.Game, c costs, r *replay) *Game {
 	g := &Game{handle: model.NewHandle(m), m: m, costs: c, replayed: r, known: new(knownConstants)}
 	m.Local.Blame = func(variable int, err error) error { return &FuncError{Agent: m.Owner(variable), Err: err} }
 	m.Spread = g.spread
+	if _, byFuncs := c.(*funcs); byFuncs {
+		m.Nonaffine = g.nonaffine
+	}
 	return g
 }
 
@@ -76,9 +79,9 @@ func (g *Game) Dim() int { return g.m.Dim() }
 // Span returns where an agent's variables lie in x.
 func (g *Game) Span(agent int) (lo, hi int) { return g.m.Starts[agent], g.m.Starts[agent+1] }
 
-// Multipliers returns the number of shared constraints, each of which has a
+// NumMultipliers returns the number of shared constraints, each of which has a
 // multiplier: the inequalities first, then the equalities.
-func (g *Game) Multipliers() int { return len(g.m.Shared.B) }
+func (g *Game) NumMultipliers() int { return len(g.m.Shared.B) }
 
 // Prox sets dst to the prox of step·g_i at own, which holds the agent's
 // variables and does not overlap dst.

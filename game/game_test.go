@@ -179,6 +179,15 @@ func TestNoiseHasItsVarianceAndIsEachAgentsOwn(t *testing.T) {
 	}
 }
 
+func TestCheckMonotone(t *testing.T) {
+	require.NoError(t, testutil.Load(t, "rotation").Game.CheckMonotone(t.Context(), nil))
+	var pair *operator.NotMonotoneError
+	g := testutil.New(t, game.Quadratic{Sizes: []int{1, 1}, Matrix: sampler.Fixed{1, 1, 1000, 1000}})
+	require.ErrorAs(t, g.CheckMonotone(t.Context(), nil), &pair)
+	a, b := pair.X[0]-pair.Y[0], pair.X[1]-pair.Y[1]
+	assert.Negative(t, (a+b)*(a+1000*b))
+}
+
 func TestCheckGradient(t *testing.T) {
 	agent := func(factor float64) game.Agent {
 		return game.Agent{

@@ -71,3 +71,32 @@ func (g *Game) CheckGradient(ctx context.Context, x []float64) error {
 	}
 	return nil
 }
+
+// nonaffine compares each gradient between two samples with the same mix of its values at them.
+func (g *Game) nonaffine(ctx context.Context, x []float64) int {
+	f, found := g.costs.(*funcs), -1
+	_ = g.eachAgent(ctx, x, func(w *work, i int, own, others []float64) error { // a failure proves nothing
+		a := &f.agents[i]
+		if !a.AffineInNoise || !a.continuous || found >= 0 {
+			return nil
+		}
+		dim, at, gradient := a.drawer.Dim(), f.argument(w, own, others), a.sampleGradient(w)
+		xi, values := make([]float64, 3*dim), make([]float64, 3*a.width)
+		a.drawer.Draw(xi[:2*dim], sampler.NewStream(0, i, 0), 0)
+		for j := range dim {
+			xi[2*dim+j] = (xi[j] + 2*xi[dim+j]) / 3
+		}
+		for k := range 3 {
+			gradient(values[k*a.width:][:a.width], at, xi[k*dim:][:dim])
+		}
+		rounding := 1e-9 * max(1, floats.Norm(values, math.Inf(1)))
+		for j, between := range values[2*a.width:] {
+			first, second := values[j], values[a.width+j]
+			if math.Abs((first+2*second)/3-between) > 1e-5*math.Abs(first-second)+rounding {
+				found = i
+			}
+		}
+		return nil
+	})
+	return found
+}

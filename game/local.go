@@ -76,7 +76,8 @@ func setLocal(l *model.Local, lo, hi int, r operator.Resolvent) {
 		return
 	case operator.BoundedTotal:
 		setLocal(l, lo, hi, r.Box)
-		setTotal(l, lo, hi, r.Min, r.Max)
+		least, most := box.Range(r.Min, r.Max)
+		setTotal(l, lo, hi, least, most)
 		return
 	case operator.Product:
 		for _, f := range r {

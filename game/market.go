@@ -116,7 +116,7 @@ func (c Cournot) build() (*Game, error) {
 		if fault == nil {
 			_, fault = readMean(m, f.slope[g:g+1], "slope", market.Slope)
 		}
-		if capacity[g] = orElse(market.Capacity, math.Inf(1)); !(capacity[g] > math.Inf(-1)) {
+		if _, capacity[g] = box.Range(nil, market.Capacity); !(capacity[g] > math.Inf(-1)) {
 			fault = fieldError("capacity", -1, "is %v", capacity[g])
 		}
 		if fault != nil {
@@ -169,13 +169,6 @@ func (a Aggregative) build() (*Game, error) {
 	return f.finish("agents", func(i int) *Player { return &a.Agents[i] }, capacity, a.Selection)
 }
 
-func orElse(p *float64, absent float64) float64 {
-	if p == nil {
-		return absent
-	}
-	return *p
-}
-
 func (f *market) finish(list string, player func(i int) *Player, capacity []float64, s *Selection) (*Game, error) {
 	m, n := f.m, f.m.Dim()
 	k := &model.Market{Diagonal: make([]float64, n), Offset: make([]float64, n), Weight: make([]float64, n), Row: make([]int, m.Groups)}
@@ -215,7 +208,7 @@ func (f *market) addPlayer(i int, p *Player) *FieldError {
 	if len(b.Lower) == 0 {
 		b.Lower = nonNegative
 	}
-	least, most := orElse(p.MinTotal, math.Inf(-1)), orElse(p.MaxTotal, math.Inf(1))
+	least, most := box.Range(p.MinTotal, p.MaxTotal)
 	fault := b.Check(hi - lo)
 	if fault == nil && (p.MinTotal != nil || p.MaxTotal != nil) {
 		fault = b.CheckTotal(hi-lo, least, most)

@@ -29,8 +29,8 @@ func (g *Game) Residual(ctx context.Context, x, multipliers []float64) (Residual
 	if err := g.checkPoint(x); err != nil {
 		return Residual{}, err
 	}
-	if len(multipliers) != g.Multipliers() || !model.Finite(multipliers...) {
-		return Residual{}, fmt.Errorf("game: want %d finite multipliers, got %d", g.Multipliers(), len(multipliers))
+	if len(multipliers) != g.NumMultipliers() || !model.Finite(multipliers...) {
+		return Residual{}, fmt.Errorf("game: want %d finite multipliers, got %d", g.NumMultipliers(), len(multipliers))
 	}
 	oracle, err := g.NewOracle(ctx, Sampling{Mode: sampler.Mean, Workers: 1})
 	if err != nil {

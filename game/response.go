@@ -38,7 +38,7 @@ func (g *Game) BestResponses(ctx context.Context, x []float64) ([]Response, erro
 		return nil, err
 	}
 	x = slices.Clone(x) // each agent's part changes while it responds
-	sum, responses := make([]float64, 2*g.Multipliers()), make([]Response, g.Agents())
+	sum, responses := make([]float64, 2*g.NumMultipliers()), make([]Response, g.Agents())
 	g.m.Shared.Accumulate(sum, x, 0)
 	err := g.eachAgent(ctx, x, func(w *work, i int, own, others []float64) (err error) {
 		responses[i], err = g.respond(w, own, others, g.ownConstraints(i, own, sum))
@@ -107,6 +107,7 @@ func (g *Game) respond(w *work, own, others []float64, shared *model.Shared) (Re
 		r.Gain = math.Inf(1)
 	case s.Status == vi.Converged || s.Status == vi.Rounding:
 		r.Gain, err = descent(p, start, s.X)
+		r.Gain = max(0, r.Gain)
 	}
 	return r, err
 }

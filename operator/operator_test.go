@@ -42,7 +42,7 @@ func TestResolventsInClosedForm(t *testing.T) {
 		"ball":      {operator.Ball{Center: []float64{1}, Radius: 1}, []float64{4, 5}, []float64{1.6, 1.8}},
 		"halfspace": {operator.HalfSpace{Normal: []float64{1, 1}, Offset: 1}, []float64{2, 1}, []float64{1, 0}},
 		"simplex":   {operator.Simplex{}, []float64{0.9, 0.5, -1}, []float64{0.7, 0.3, 0}},
-		"total":     {operator.BoundedTotal{Box: operator.Box{Upper: []float64{1}}, Min: 1.5, Max: inf}, []float64{0.9, -1}, []float64{1, 0.5}},
+		"total":     {operator.BoundedTotal{Box: operator.Box{Upper: []float64{1}}, Min: new(1.5)}, []float64{0.9, -1}, []float64{1, 0.5}},
 		"l1":        {operator.L1{Weights: []float64{2}, Box: operator.Box{Upper: []float64{1.5}}}, []float64{-3, 0.5, 9}, []float64{-2, 0, 1.5}},
 		"quadratic": {quadratic, []float64{3, 2}, []float64{1, 1}},
 		"product":   {operator.Product{{Dim: 1, Resolvent: operator.Orthant{}}, {Dim: 2, Resolvent: operator.Simplex{Total: 2}}}, []float64{-1, 0, 0}, []float64{0, 1, 1}},
@@ -66,11 +66,11 @@ func TestBoundedTotalIsTheProjection(t *testing.T) {
 			set.Box.Lower[j] -= widen()
 			set.Box.Upper[j] += widen()
 		}
-		set.Min, set.Max = floats.Sum(member)-widen(), floats.Sum(member)+widen()
+		set.Min, set.Max = new(floats.Sum(member)-widen()), new(floats.Sum(member)+widen())
 		x := normals(rng, n, 10*scale)
 		p := resolve(set, x, 1)
 		require.Equal(t, p, resolve(set.Box, p, 1))
-		require.InDelta(t, min(max(floats.Sum(p), set.Min), set.Max), floats.Sum(p), 1e-12*scale)
+		require.InDelta(t, min(max(floats.Sum(p), *set.Min), *set.Max), floats.Sum(p), 1e-12*scale)
 		for _, other := range [][]float64{member, resolve(set, normals(rng, n, scale), 1)} {
 			angle := floats.Dot(floats.SubTo(make([]float64, n), x, p), floats.SubTo(make([]float64, n), other, p))
 			require.LessOrEqual(t, angle, 1e-10*scale*scale)
@@ -86,8 +86,8 @@ func TestValidateNamesTheFault(t *testing.T) {
 		"l1[0]: is -1":           operator.L1{Weights: []float64{-1}},
 		"radius: is -1":          operator.Ball{Radius: -1},
 		"normal: is zero":        operator.HalfSpace{Normal: []float64{0, 0}},
-		"total: min 3 is above":  operator.BoundedTotal{Box: operator.Box{Upper: []float64{1}}, Min: 3, Max: 4},
-		"total: max -1 is below": operator.Simplex{Total: -1},
+		"total: min 3 is above":  operator.BoundedTotal{Box: operator.Box{Upper: []float64{1}}, Min: new(3.0)},
+		"total: is -1":           operator.Simplex{Total: -1},
 		"have 1 entries, want 2": operator.Product{{Dim: 1, Resolvent: operator.Orthant{}}},
 		"is nil":                 operator.ResolventFunc(nil),
 	} {

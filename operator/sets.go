@@ -1,6 +1,7 @@
 package operator
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -29,25 +30,27 @@ type Orthant struct{}
 // Resolve projects x.
 func (Orthant) Resolve(dst, x []float64, _ float64) { Box{Lower: zero}.Resolve(dst, x, 1) }
 
-// A BoundedTotal is the part of a box in which Min ≤ Σx ≤ Max. Use an infinite
-// Min or Max to leave that side open.
+// A BoundedTotal is the part of a box in which Min ≤ Σx ≤ Max.
 type BoundedTotal struct {
-	Box      Box
-	Min, Max float64
+	Box Box
+	// Min and Max are no bound if nil.
+	Min, Max *float64
 }
 
 // Resolve projects x.
 func (t BoundedTotal) Resolve(dst, x []float64, _ float64) {
-	b := box.Box{Lower: t.Box.Lower, Upper: t.Box.Upper}
-	b.ProxTotal(dst, x, one, t.Min, t.Max)
+	b := L1{Box: t.Box}.box()
+	least, most := box.Range(t.Min, t.Max)
+	b.ProxTotal(dst, x, one, least, most)
 }
 
 func (t BoundedTotal) validate(dim int) error {
 	if err := t.Box.validate(dim); err != nil {
 		return err
 	}
-	b := box.Box{Lower: t.Box.Lower, Upper: t.Box.Upper}
-	if fault := b.CheckTotal(dim, t.Min, t.Max); fault != nil {
+	b := L1{Box: t.Box}.box()
+	least, most := box.Range(t.Min, t.Max)
+	if fault := b.CheckTotal(dim, least, most); fault != nil {
 		return fault
 	}
 	return nil
@@ -59,17 +62,18 @@ type Simplex struct {
 	Total float64
 }
 
-func (s Simplex) set() BoundedTotal {
-	if s.Total == 0 {
-		s.Total = 1
-	}
-	return BoundedTotal{Box: Box{Lower: zero}, Min: s.Total, Max: s.Total}
+// Resolve projects x.
+func (s Simplex) Resolve(dst, x []float64, _ float64) {
+	b, total := box.Box{Lower: zero}, cmp.Or(s.Total, 1)
+	b.ProxTotal(dst, x, one, total, total)
 }
 
-// Resolve projects x.
-func (s Simplex) Resolve(dst, x []float64, _ float64) { s.set().Resolve(dst, x, 1) }
-
-func (s Simplex) validate(dim int) error { return s.set().validate(dim) }
+func (s Simplex) validate(int) error {
+	if !(s.Total >= 0) || math.IsInf(s.Total, 1) {
+		return fmt.Errorf("total: is %v, want a finite number above 0", s.Total)
+	}
+	return nil
+}
 
 // A Ball is the set ‖x − Center‖₂ ≤ Radius. A nil Center is the origin.
 type Ball struct {

@@ -57,7 +57,7 @@ func (in *invocation) check() (int, error) {
 		return exitShort, err
 	}
 	if x := in.settings.Start; x != nil {
-		if c.Point, err = examinePoint(ctx, f.Game, x, in.settings.Multipliers); ctx.Err() != nil {
+		if c.Point, err = examinePoint(ctx, f.Game, x, in.settings.StartMultipliers); ctx.Err() != nil {
 			return exitShort, err
 		} else if err != nil {
 			return exitInput, fmt.Errorf("--start: %w", err)
@@ -83,7 +83,7 @@ func examine(ctx context.Context, f *gamefile.File) (*jsonCheck, error) {
 	}
 	second, largest := graph.Spectrum()
 	c := &jsonCheck{
-		Agents: g.Agents(), Variables: g.Dim(), Constraints: g.Multipliers(), Lambda2: number(second), LambdaN: number(largest),
+		Agents: g.Agents(), Variables: g.Dim(), Constraints: g.NumMultipliers(), Lambda2: number(second), LambdaN: number(largest),
 		Monotonicity: number(constants.Monotonicity), Lipschitz: number(constants.Lipschitz),
 		Cocoercivity: number(constants.Cocoercivity), Symmetric: constants.Symmetric,
 	}
@@ -97,7 +97,7 @@ func examine(ctx context.Context, f *gamefile.File) (*jsonCheck, error) {
 
 func examinePoint(ctx context.Context, g *game.Game, x, multipliers []float64) (*jsonPoint, error) {
 	if multipliers == nil {
-		multipliers = make([]float64, g.Multipliers())
+		multipliers = make([]float64, g.NumMultipliers())
 	}
 	r, err := g.Residual(ctx, x, multipliers)
 	if err != nil {

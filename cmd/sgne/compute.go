@@ -41,7 +41,7 @@ func (in *invocation) load() (*gamefile.File, error) {
 	}
 	f.Definition = nil // it is as large as the game
 	if in.start != "" {
-		if s.Start, s.Multipliers, err = gamefile.ReadPoint(in.start); err != nil {
+		if s.Start, s.StartMultipliers, err = gamefile.ReadPoint(in.start); err != nil {
 			return nil, fmt.Errorf("--start: %w", err)
 		}
 	}

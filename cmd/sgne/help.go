@@ -50,7 +50,7 @@ func methodHelp() string {
 }
 
 func commandHelp(c command, flags *flagSet) string {
-	text := fmt.Sprintf("sgne %s %s\n\nGives %s.\n\n%s", c.name, c.usage, c.summary, table(flags.help...))
+	text := fmt.Sprintf("sgne %s %s\n    %s\n\n%s", c.name, c.usage, c.summary, table(flags.help...))
 	if c.name == "run" || c.name == "agent" {
 		text += "\n" + methodHelp()
 	}

@@ -21,7 +21,7 @@ func (r *reader) quadratic(selection value) game.Definition {
 	for entry := range r.entries(f[0]) {
 		size := r.whole(entry, 1)
 		if n, q.Sizes = n+size, append(q.Sizes, size); n > maxOrder {
-			r.fail(f[0], "%w: a quadratic game may have at most %d variables", ErrLimit, maxOrder)
+			r.fail(f[0], "%w: a quadratic game may have at most %d variables", ErrTooLarge, maxOrder)
 		}
 	}
 	if n == 0 {
@@ -95,7 +95,7 @@ func (r *reader) cournot(selection value) game.Definition {
 			markets = append(markets, r.whole(entry, 0))
 		}
 		if n += len(markets); n > maxVariables {
-			r.fail(top[1], "%w: a game may have at most %d variables", ErrLimit, maxVariables)
+			r.fail(top[1], "%w: a game may have at most %d variables", ErrTooLarge, maxVariables)
 		}
 		c.Firms = append(c.Firms, game.Firm{Markets: markets, Player: r.player(&f, len(markets))})
 	}
@@ -107,7 +107,7 @@ func (r *reader) cournot(selection value) game.Definition {
 func (r *reader) countAgents(v value, size int) int {
 	n := r.count(v)
 	if n > maxVariables/size {
-		r.fail(v, "%w: %d agents of size %d are more than the %d variables that a game may have", ErrLimit, n, size, maxVariables)
+		r.fail(v, "%w: %d agents of size %d are more than the %d variables that a game may have", ErrTooLarge, n, size, maxVariables)
 		return 0
 	}
 	return n

@@ -128,12 +128,12 @@ func TestLimits(t *testing.T) {
 		`{"format": "sgne/1", "kind": "quadratic", "sizes": [20000], "matrix": 1, "offset": 1}`,
 	} {
 		_, err := read(t, text)
-		assert.ErrorIs(t, err, gamefile.ErrLimit)
+		assert.ErrorIs(t, err, gamefile.ErrTooLarge)
 	}
 	path := testutil.WriteFile(t, "huge.json", cournot)
 	require.NoError(t, os.Truncate(path, 2<<30+1)) // a hole, which takes no space
 	_, err := gamefile.Read(path)
-	assert.ErrorIs(t, err, gamefile.ErrLimit)
+	assert.ErrorIs(t, err, gamefile.ErrTooLarge)
 }
 
 func TestWrittenGamesReadBackTheSame(t *testing.T) {

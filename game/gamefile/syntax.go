@@ -128,7 +128,7 @@ func (d *document) check(at, depth int) int {
 		return end
 	}
 	if depth == maxDepth {
-		return d.report(at, "", fmt.Errorf("%w: the nesting is deeper than %d", ErrLimit, maxDepth))
+		return d.report(at, "", fmt.Errorf("%w: the nesting is deeper than %d", ErrTooLarge, maxDepth))
 	}
 	for at = d.space(at + 1); d.peek(at) != open+2 && d.err == nil; {
 		if open == '{' {

@@ -25,8 +25,8 @@ const (
 	maxOrder     = 1 << 14 // of a quadratic game
 )
 
-// ErrLimit says that a file passes a limit on its size, its nesting or the sizes that it declares.
-var ErrLimit = errors.New("past a limit")
+// ErrTooLarge says that a file passes a limit on its size, its nesting or the sizes that it declares.
+var ErrTooLarge = errors.New("past a limit")
 
 // An Error says what is wrong with a file, and where.
 type Error struct {
@@ -67,7 +67,7 @@ func readLimited(path string) ([]byte, error) {
 		return nil, err
 	}
 	defer func() { _ = file.Close() }() // it was only read
-	tooLarge := fmt.Errorf("%w: the file is larger than %d GiB", ErrLimit, maxFileSize>>30)
+	tooLarge := fmt.Errorf("%w: the file is larger than %d GiB", ErrTooLarge, maxFileSize>>30)
 	info, err := file.Stat()
 	if err != nil {
 		return nil, err

@@ -210,7 +210,7 @@ func (d *document) whole(v value, least int) int {
 	case x != math.Floor(x) || x < float64(least):
 		d.fail(v, "is %v, want a whole number of at least %d", x, least)
 	case x > maxVariables:
-		d.fail(v, "%w: is %.0f, and a game may have at most %d variables", ErrLimit, x, maxVariables)
+		d.fail(v, "%w: is %.0f, and a game may have at most %d variables", ErrTooLarge, x, maxVariables)
 	default:
 		return int(x)
 	}

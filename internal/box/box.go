@@ -31,6 +31,18 @@ func (b *Box) Entry(j int) (lower, upper, l1 float64) {
 
 var inf = math.Inf(1)
 
+// Range returns the bounds of a total, of which nil is none.
+func Range(lower, upper *float64) (least, most float64) {
+	least, most = -inf, inf
+	if lower != nil {
+		least = *lower
+	}
+	if upper != nil {
+		most = *upper
+	}
+	return least, most
+}
+
 // A Fault is what is wrong with a field, or with one entry of it.
 type Fault struct {
 	Field string

@@ -50,6 +50,9 @@ type Game struct {
 
 	// Reads reports which agents' decisions enter the costs of agents first to last.
 	Reads func(first, last int) []bool
+	// Nonaffine, for a game of funcs, returns an agent that claims to be affine in
+	// its noise and at x is not, or −1.
+	Nonaffine func(ctx context.Context, x []float64) int
 	// Spread returns the covariance of the error in the gradient at x that comes
 	// from having finitely many samples or scenarios.
 	Spread func(ctx context.Context, x []float64) (*Spread, error)

@@ -75,6 +75,9 @@ func Solve(ctx context.Context, g *game.Game, o Options) (*Answer, error) {
 		} else if a == nil {
 			return nil, err
 		}
+		if m.Scenarios && o.BlackBox {
+			a.warn("the scenario data was resampled, so the standard errors leave out the error of having only its rows")
+		}
 		iterations += a.Iterations
 		a.Samples, a.Iterations = size, iterations
 		if err != nil || a.Status != vi.Converged || o.StandardError == 0 {
@@ -118,6 +121,11 @@ func solveMean(ctx context.Context, g *game.Game, o Options, uncertain bool) (*A
 		a.warn("the cost of agent %d is not convex in its own variables, so a point with no residual may not be an equilibrium", concave)
 	} else if !monotone {
 		a.warn("the game is not monotone, so it may have other equilibria, and one may be missed")
+	}
+	if m.Nonaffine != nil {
+		if agent := m.Nonaffine(ctx, s.X); agent >= 0 {
+			a.warn("agent %d is marked AffineInNoise, but its gradient is not, so this is not the game's equilibrium", agent)
+		}
 	}
 	if s.Status != vi.Converged {
 		return a, nil
