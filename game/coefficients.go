@@ -3,6 +3,7 @@ package game
 import (
 	"errors"
 	"fmt"
+	"reflect"
 	"slices"
 
 	"gonum.org/v1/gonum/mat"
@@ -59,7 +60,7 @@ func eachRandom(d sampler.Distribution, lo, hi int, f func(at int, part sampler.
 	}
 	var walk func(d sampler.Distribution, at int)
 	walk = func(d sampler.Distribution, at int) {
-		switch d := d.(type) {
+		switch d := direct(d).(type) {
 		case nil, sampler.Fixed:
 		case sampler.Joint:
 			for _, part := range d {
@@ -84,9 +85,7 @@ func eachRandom(d sampler.Distribution, lo, hi int, f func(at int, part sampler.
 // eachCell calls f on the entries of a distribution, numbered from at, that are
 // columns of scenario data.
 func eachCell(d sampler.Distribution, at int, f func(at int, data *mat.Dense, column int)) {
-	switch d := d.(type) {
-	case *sampler.Scenarios:
-		eachCell(*d, at, f)
+	switch d := direct(d).(type) {
 	case sampler.Scenarios:
 		for j := range d.Dim() {
 			column := j
@@ -109,7 +108,7 @@ func eachCell(d sampler.Distribution, at int, f func(at int, data *mat.Dense, co
 
 // onlyNormal reports whether all the random entries of a distribution are normal.
 func onlyNormal(d sampler.Distribution) bool {
-	switch d := d.(type) {
+	switch d := direct(d).(type) {
 	case sampler.Fixed, sampler.Normal:
 		return true
 	case sampler.Repeat:
@@ -118,4 +117,12 @@ func onlyNormal(d sampler.Distribution) bool {
 		return !slices.ContainsFunc(d, func(part sampler.Distribution) bool { return !onlyNormal(part) })
 	}
 	return false
+}
+
+// direct returns the distribution that d points to, or d if it is no pointer.
+func direct(d sampler.Distribution) sampler.Distribution {
+	if v := reflect.ValueOf(d); v.Kind() == reflect.Pointer {
+		return v.Elem().Interface().(sampler.Distribution)
+	}
+	return d
 }

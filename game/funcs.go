@@ -4,12 +4,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/sgne-go/sgne/internal/box"
 	"github.com/sgne-go/sgne/internal/kernel"
 	"github.com/sgne-go/sgne/internal/model"
 	"github.com/sgne-go/sgne/internal/sparse"
@@ -29,7 +27,7 @@ type funcs struct {
 type funcAgent struct {
 	Agent
 	at, width int
-	box       box.Box
+	local     *model.Local // of the own variables
 
 	drawer     *sampler.Drawer
 	mean       []float64 // nil if not known
@@ -131,22 +129,6 @@ func (a *funcAgent) sampleGradient(w *work) func(dst, x, xi []float64) {
 		return a.BatchGradient
 	}
 	return w.differentiate(a)
-}
-
-// differences sets dst to the numerical gradient of the cost. It perturbs x and restores it.
-func (a *funcAgent) differences(dst, x, xi []float64) {
-	for k := range dst {
-		j, lower, upper := a.at+k, math.Inf(-1), math.Inf(1)
-		if k < a.Dim {
-			lower, upper, _ = a.box.Entry(k)
-		}
-		at := x[j]
-		dst[k] = model.Derivative(func(t float64) float64 {
-			x[j] = t
-			return a.Cost(x, xi)
-		}, at, lower, upper)
-		x[j] = at
-	}
 }
 
 // argument returns what the agent's funcs receive.
@@ -260,7 +242,7 @@ func (f *funcs) spread(ctx context.Context, g *Game, s *spread, x []float64) err
 		}
 		var table *mat.Dense
 		if e.Sweep {
-			table = a.tables[0]
+			table, s.partial = a.tables[0], s.partial || len(a.tables) > 1
 		}
 		return s.observe(w.ctx, i, e, table, f.argument(w, own, others), stream, n)
 	})

@@ -65,7 +65,7 @@ func assemble(m *model.Game, c costs, r *replay) *Game {
 	m.Local.Blame = func(variable int, err error) error { return &FuncError{Agent: m.Owner(variable), Err: err} }
 	m.Spread = g.spread
 	if _, byFuncs := c.(*funcs); byFuncs {
-		m.Nonaffine = g.nonaffine
+		m.Nonaffine, m.Blur = g.nonaffine, g.blur
 	}
 	return g
 }

@@ -52,7 +52,7 @@ func (g *Game) CheckGradient(ctx context.Context, x []float64) error {
 				checked = true
 				rounding := 1e-10*math.Abs(a.Cost(at, xi)) + 1e-9*floats.Norm(measured, math.Inf(1))
 				for j, v := range given {
-					ignored := j >= a.Dim && f.wardrop || j < a.Dim && a.box.Lower[j] == a.box.Upper[j]
+					ignored := j >= a.Dim && f.wardrop || j < a.Dim && a.local.Box.Lower[j] == a.local.Box.Upper[j]
 					if !ignored && mismatch == nil && !(math.Abs(v-measured[j]) <= 1e-6*math.Abs(v)+rounding) {
 						mismatch = &GradientError{Agent: i, Entry: j, Given: v, Measured: measured[j]}
 					}

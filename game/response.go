@@ -106,8 +106,16 @@ func (g *Game) respond(w *work, own, others []float64, shared *model.Shared) (Re
 	case s.Status == vi.Diverged:
 		r.Gain = math.Inf(1)
 	case s.Status == vi.Converged || s.Status == vi.Rounding:
-		r.Gain, err = descent(p, start, s.X)
-		r.Gain = max(0, r.Gain)
+		var smooth, local float64
+		if smooth, local, err = descent(p, start, s.X); err == nil && !math.IsNaN(cost) {
+			// The costs themselves are better where the gradient is steep, unless their difference is lost in them.
+			move(s.X)
+			var after float64
+			if after, err = g.costs.cost(w, i, own, others); math.Abs(cost-after) > 1e-6*math.Abs(cost) {
+				smooth = cost - after
+			}
+		}
+		r.Gain = max(0, smooth+local)
 	}
 	return r, err
 }
@@ -119,28 +127,34 @@ func penalty(b *box.Box, x []float64) (sum float64) {
 	return sum
 }
 
-// descent returns how far the cost falls from x to y. It integrates the
-// gradient, which needs no cost func and does not lose a small gain in a large cost.
-func descent(p *vi.Problem, x, y []float64) (gain float64, err error) {
+// descent returns how far the smooth cost and the local term fall from x to y. It
+// integrates their slopes, which needs no cost func and does not lose a small gain in a large cost.
+func descent(p *vi.Problem, x, y []float64) (smooth, local float64, err error) {
 	n := len(x)
-	step, at, slope, part := floats.SubTo(make([]float64, n), y, x), make([]float64, n), make([]float64, n), make([]float64, n)
-	rise := quad.Fixed(func(t float64) float64 {
-		floats.AddScaledTo(at, x, t, step)
-		err = cmp.Or(err, p.Gradient(slope, at))
+	step, at, slope := floats.SubTo(make([]float64, n), y, x), make([]float64, n), make([]float64, n)
+	fall := func(gradient func() error) float64 {
+		return -quad.Fixed(func(t float64) float64 {
+			floats.AddScaledTo(at, x, t, step)
+			clear(slope)
+			err = cmp.Or(err, gradient())
+			return floats.Dot(slope, step)
+		}, 0, 1, 64, nil, 0)
+	}
+	smooth = fall(func() error { return p.Gradient(slope, at) })
+	local = fall(func() (err error) {
 		for _, span := range p.Local.Spans {
-			own, out := at[span.Lo:span.Hi], part[span.Lo:span.Hi]
+			own, out := at[span.Lo:span.Hi], slope[span.Lo:span.Hi]
 			switch term := span.Term; {
 			case term != nil && term.Gradient != nil:
 				term.Gradient(out, own)
-				floats.Add(slope[span.Lo:span.Hi], out)
 			case term.Opaque():
 				// (v − prox(v))/t is the slope of the term's Moreau envelope.
 				const t = 1e-6
 				err = cmp.Or(err, p.Local.Prox(out, own, []float64{t}, span.Lo))
-				floats.AddScaled(slope[span.Lo:span.Hi], 1/t, floats.SubTo(out, own, out))
+				floats.Scale(1/t, floats.SubTo(out, own, out))
 			}
 		}
-		return floats.Dot(slope, step)
-	}, 0, 1, 64, nil, 0)
-	return penalty(&p.Local.Box, x) - penalty(&p.Local.Box, y) - rise, err
+		return err
+	})
+	return smooth, local + penalty(&p.Local.Box, x) - penalty(&p.Local.Box, y), err
 }

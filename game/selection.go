@@ -87,7 +87,7 @@ func (s *Selection) gradient(dx, dMultipliers, x, multipliers []float64) (err er
 	} else {
 		point, n := slices.Concat(x, multipliers), len(x)
 		for j, at := range point {
-			d := model.Derivative(func(t float64) float64 {
+			d, _ := model.Derivative(func(t float64) float64 {
 				point[j] = t
 				return s.Value(point[:n:n], point[n:])
 			}, at, math.Inf(-1), math.Inf(1))

@@ -172,7 +172,7 @@ func (f *funcs) add(i int, a Agent) *FieldError {
 	if err != nil {
 		return &FieldError{Path: "noise", Err: err}
 	}
-	agent := funcAgent{Agent: a, drawer: drawer, width: a.Dim, mean: make([]float64, drawer.Dim()), box: m.Local.BoxOf(m.Starts[i], m.Starts[i+1])}
+	agent := funcAgent{Agent: a, drawer: drawer, width: a.Dim, mean: make([]float64, drawer.Dim()), local: m.Local.Restrict(m.Starts[i], m.Starts[i+1])}
 	if err := drawer.Mean(agent.mean); errors.Is(err, sampler.ErrNoMean) {
 		agent.mean = nil
 	} else if err != nil {

@@ -64,6 +64,7 @@ type spread struct {
 	m       *model.Game
 	terms   []term
 	fewest  int64
+	partial bool
 	tables  []*mat.Dense
 	byTable map[*mat.Dense]*mat.Dense // the gradient in each row
 }
@@ -82,7 +83,7 @@ func (g *Game) spread(ctx context.Context, x []float64) (*model.Spread, error) {
 	for _, data := range s.tables {
 		s.addFactors(0, factorsOfMean(s.byTable[data]))
 	}
-	out := &model.Spread{Observations: s.fewest, Combine: func(dst, weights []float64) {
+	out := &model.Spread{Observations: s.fewest, Partial: s.partial, Combine: func(dst, weights []float64) {
 		clear(dst)
 		for _, t := range s.terms {
 			if own := weights[:t.count]; slices.ContainsFunc(own, func(w float64) bool { return w != 0 }) {

@@ -3,20 +3,20 @@ package model
 import "math"
 
 // Derivative returns f′(x) by Richardson extrapolation of difference quotients,
-// or NaN if it finds none. It evaluates f only on [lower, upper], and keeps to
-// one side where f is not finite on the other.
-func Derivative(f func(float64) float64, x, lower, upper float64) float64 {
+// or NaN if it finds none, with an estimate of its error. It evaluates f only on
+// [lower, upper], and keeps to one side where f is not finite on the other.
+func Derivative(f func(float64) float64, x, lower, upper float64) (slope, estimate float64) {
 	if lower == upper {
-		return 0
+		return 0, 0
 	}
-	reach := max(math.Abs(x), min(1, upper-lower)) / 64
+	reach := max(math.Abs(x), min(1, upper-lower)) / 32
 	above, below := min(reach, (upper-x)/2), min(reach, (x-lower)/2)
-	central, estimate := math.NaN(), math.Inf(1)
+	slope, estimate = math.NaN(), math.Inf(1)
 	if h := min(above, below); h > 0 {
 		// Close to a bound, either quotient may be the better: the central one
 		// drowns in rounding, and the one-sided one fails if f is singular there.
-		if central, estimate = extrapolate(f, x, h, true); h > reach/16 && estimate < math.Inf(1) {
-			return central
+		if slope, estimate = extrapolate(f, x, h, true); h > reach/16 && estimate < math.Inf(1) {
+			return slope, estimate
 		}
 	}
 	steps := [2]float64{above, -below}
@@ -25,19 +25,19 @@ func Derivative(f func(float64) float64, x, lower, upper float64) float64 {
 	}
 	for _, h := range steps {
 		if d, e := extrapolate(f, x, h, false); e < estimate {
-			return d
+			return d, e
 		} else if e < math.Inf(1) {
 			break
 		}
 	}
-	return central
+	return slope, estimate
 }
 
 // extrapolate halves the step until rounding outweighs the gain, and returns
 // the best quotient with an estimate of its error.
 func extrapolate(f func(float64) float64, x, h float64, central bool) (best, estimate float64) {
-	const levels = 12
-	var row [levels]float64
+	const levels, order = 40, 6
+	var row [order + 1]float64
 	best, estimate = math.NaN(), math.Inf(1)
 	if h == 0 {
 		return best, estimate
@@ -67,7 +67,7 @@ func extrapolate(f func(float64) float64, x, h float64, central bool) (best, est
 			row[k], quotient = quotient, better
 		}
 		row[depth] = quotient
-		if depth++; estimate <= 8*rounding+1e-13*math.Abs(best) {
+		if depth = min(depth+1, order); estimate <= 8*rounding+1e-13*math.Abs(best) {
 			break
 		}
 	}

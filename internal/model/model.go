@@ -53,6 +53,8 @@ type Game struct {
 	// Nonaffine, for a game of funcs, returns an agent that claims to be affine in
 	// its noise and at x is not, or −1.
 	Nonaffine func(ctx context.Context, x []float64) int
+	// Blur, for a game of funcs, returns the largest error of a gradient that comes from differences.
+	Blur func(ctx context.Context, x []float64) (agent int, size float64)
 	// Spread returns the covariance of the error in the gradient at x that comes
 	// from having finitely many samples or scenarios.
 	Spread func(ctx context.Context, x []float64) (*Spread, error)
@@ -169,6 +171,8 @@ type Spread struct {
 	Combine func(dst, weights []float64)
 	// Observations is the least number of samples or rows behind it.
 	Observations int64
+	// Partial says that an agent has several tables, of which only the first is covered.
+	Partial bool
 }
 
 // Shared is the constraints Ax ≤ B, of which the rows from Inequalities on are equalities.

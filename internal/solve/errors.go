@@ -64,6 +64,9 @@ func (a *Answer) addErrors(ctx context.Context, m *model.Game) error {
 		a.warn("there are no standard errors: the gradient's spread is not finite")
 		return nil
 	}
+	if spread.Partial {
+		a.warn("an agent draws from several tables of scenarios, and the standard errors cover the rows of its first alone")
+	}
 	if spread.Observations < fewObservations {
 		a.warn("the confidence intervals rest on only %d observations, so they may be too narrow", spread.Observations)
 	}

@@ -27,11 +27,12 @@ func (a *Answer) selectBest(ctx context.Context, p *vi.Problem, phi *model.Selec
 		return err
 	}
 	o.Record = nil
-	var previous, best []float64
+	var previous, last []float64
+	var best *vi.Solution
 	change := math.Inf(1)
 	// A large ε may leave no equilibrium. If a small one does too, φ is unbounded on them.
-	const ratio, patience = 8, 5
-	for round, epsilon, last := 0, first, []float64(nil); round < 11 && change > 1e-10; round, epsilon = round+1, epsilon/ratio {
+	const ratio, patience, rounds = 8, 5, 20
+	for round, epsilon := 0, first; round < rounds && change > 1e-10; round, epsilon = round+1, epsilon/ratio {
 		o.Start, o.Multipliers = w[:n], w[n:]
 		if joint {
 			o.Start, o.Multipliers = w, nil
@@ -41,64 +42,57 @@ func (a *Answer) selectBest(ctx context.Context, p *vi.Problem, phi *model.Selec
 			return err
 		}
 		if s.Status != vi.Converged && s.Status != vi.Rounding {
-			if previous = nil; s.Status == vi.Stalled && best != nil || round >= patience {
+			if previous, last = nil, nil; best != nil || round >= patience {
 				break
 			}
 			continue
 		}
+		var limit []float64
 		if w = slices.Concat(s.X, s.Multipliers); previous != nil {
-			limit := floats.AddScaledTo(make([]float64, len(w)), w, 1.0/(ratio-1), floats.SubTo(previous, w, previous))
-			if last != nil {
-				gap := floats.Distance(limit[:n], last[:n], math.Inf(1)) / cmp.Or(floats.Norm(limit[:n], math.Inf(1)), 1)
-				if settled, residual := settle(p, limit); gap < change && residual <= max(o.Tolerance, 1e-7*slices.Max(a.Force)) {
-					best, change = settled, gap
-				} else if gap > 4*change && change < 1e-6 {
-					break
-				}
+			limit = floats.AddScaledTo(make([]float64, len(w)), w, 1.0/(ratio-1), floats.SubTo(previous, w, previous))
+		}
+		if gap := a.distance(limit, last); gap < min(change, settled) {
+			if s, err = a.confirm(ctx, p, o, limit); err != nil {
+				return err
+			} else if s != nil {
+				best, change = s, gap
 			}
-			last = limit
+		} else if gap > 4*change {
+			break // rounding has taken over
 		}
-		previous = slices.Clone(w)
+		previous, last = slices.Clone(w), limit
 	}
-	return a.adopt(ctx, p, o, best, change)
+	if best == nil {
+		a.Shortfall = "the point is an equilibrium, but the best one was not found; φ may have no least value on them"
+	} else {
+		a.X, a.Multipliers, a.Residual = best.X, best.Multipliers, best.Residual
+	}
+	return nil
 }
 
-// settle returns a point moved into the local sets, with multipliers of the right sign, and its residual.
-func settle(p *vi.Problem, w []float64) ([]float64, float64) {
-	n, settled := len(p.Local.Box.Lower), slices.Clone(w)
-	for r := n; r < n+p.Shared.Inequalities; r++ {
-		settled[r] = max(0, w[r])
+// settled is the distance below which two points count as one.
+const settled = 1e-5
+
+// distance returns how far two points lie apart, each variable by its own size.
+func (a *Answer) distance(u, v []float64) (distance float64) {
+	if u == nil || v == nil {
+		return math.Inf(1)
 	}
-	if p.Local.Project(settled[:n], w[:n], 0) != nil {
-		return nil, math.NaN()
+	for j, unit := range a.Unit {
+		distance = max(distance, math.Abs(u[j]-v[j])/(math.Abs(u[j])+unit))
 	}
-	residual, _ := p.Residual(settled[:n], settled[n:]) // NaN on error
-	return settled, residual
+	return distance
 }
 
-// adopt makes the selected point the answer, after a last solve if it misses the tolerance.
-func (a *Answer) adopt(ctx context.Context, p *vi.Problem, o vi.Options, best []float64, change float64) error {
-	const unselected = "the point is an equilibrium, but the best one was not found; φ may have no least value on them"
-	if best == nil || change > 1e-4 {
-		a.Shortfall = unselected
-		return nil
-	}
+// confirm returns the equilibrium at an extrapolated point, or nil if there is none.
+func (a *Answer) confirm(ctx context.Context, p *vi.Problem, o vi.Options, w []float64) (*vi.Solution, error) {
 	n := len(a.X)
-	residual, err := p.Residual(best[:n], best[n:])
-	if err == nil && residual > o.Tolerance {
-		var s *vi.Solution
-		o.Start, o.Multipliers = best[:n], best[n:]
-		s, err = vi.Solve(ctx, p, o)
-		if moved := floats.Distance(s.X, best[:n], math.Inf(1)); s.Status != vi.Converged || moved > 1e-4*max(1, floats.Norm(s.X, math.Inf(1))) {
-			a.Shortfall = unselected
-			return err
-		}
-		best, residual = slices.Concat(s.X, s.Multipliers), s.Residual
+	o.Start, o.Multipliers = w[:n], w[n:]
+	s, err := vi.Solve(ctx, p, o)
+	if a.Iterations += s.Iterations; err != nil || s.Status != vi.Converged || a.distance(s.X, w) > settled {
+		return nil, err
 	}
-	if err == nil {
-		a.X, a.Multipliers, a.Residual = best[:n:n], best[n:], residual
-	}
-	return err
+	return s, nil
 }
 
 // firstWeight returns an ε at which φ's slope is a small part of F's, or 0 if φ

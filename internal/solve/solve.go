@@ -117,20 +117,14 @@ func solveMean(ctx context.Context, g *game.Game, o Options, uncertain bool) (*A
 	if err != nil || s.Status == vi.Infeasible {
 		return a, err
 	}
-	if monotone, concave := s.Convexity(m.Starts); concave >= 0 {
-		a.warn("the cost of agent %d is not convex in its own variables, so a point with no residual may not be an equilibrium", concave)
-	} else if !monotone {
-		a.warn("the game is not monotone, so it may have other equilibria, and one may be missed")
-	}
-	if m.Nonaffine != nil {
-		if agent := m.Nonaffine(ctx, s.X); agent >= 0 {
-			a.warn("agent %d is marked AffineInNoise, but its gradient is not, so this is not the game's equilibrium", agent)
-		}
-	}
+	a.review(ctx, g, o.Tolerance)
 	if s.Status != vi.Converged {
 		return a, nil
 	}
 	if m.Selection != nil {
+		if uncertain && !m.Random {
+			a.warn("a sample can break the tie between equilibria, so the selection may differ from the expected game's")
+		}
 		if err := a.selectBest(ctx, p, m.Selection, o.Options); err != nil {
 			return a, err
 		}

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/sgne-go/sgne/internal/box"
+	"github.com/sgne-go/sgne/internal/kernel"
 )
 
 // pulls are the weights of the proximal term, in order.
@@ -160,8 +161,19 @@ func (s *system) proves(c point) bool {
 	}
 	rows.apply(image, c)
 	rows.applyAbs(terms, abs)
-	// Entries that are themselves rounding errors count as zero too.
-	dust := 0x1p-47 * s.size(c)
+	slope, size, dust := slices.Clone(c.x), slices.Clone(c.x), s.newPoint()
+	if extent := s.size(point{x: c.x}); extent > 0 {
+		// Entries that are rounding errors beside their neighbours count as zero too.
+		rows.applyAbs(dust, s.unit)
+		s.transposed(slope, size, s.unit.x)
+		kernel.Axpy(dust.x, 1, size)
+		kernel.Affine(dust.x, 0x1p-47*extent, 0)
+		kernel.Affine(dust.y, 0x1p-47*extent, 0)
+	}
+	// The costs must be flat along d, in any units.
+	if s.transposed(slope, size, c.x); kernel.Dot(slope, c.x) > cancellation*kernel.Dot(size, abs.x) {
+		return false
+	}
 	var bound, scale float64
 	add := func(weight, lower, upper float64) {
 		if weight != 0 {
@@ -170,16 +182,14 @@ func (s *system) proves(c point) bool {
 		}
 	}
 	for r, along := range image.y {
-		if slack := cancellation*terms.y[r] + dust*s.force.y[r]; along > slack && s.high[r] < inf || along < -slack && s.low[r] > -inf {
+		if slack := cancellation*terms.y[r] + dust.y[r]; along > slack && s.high[r] < inf || along < -slack && s.low[r] > -inf {
 			return false
 		}
 		add(c.y[r], s.low[r], s.high[r])
 		scale += abs.y[r] * s.force.y[r]
 	}
-	slope, size := slices.Clone(c.x), slices.Clone(c.x)
-	s.transposed(slope, size, c.x)
 	for j, d := range c.x {
-		if weight := slope[j] - image.x[j]; math.Abs(weight) > cancellation*(size[j]+terms.x[j])+dust*s.force.x[j] {
+		if weight := slope[j] - image.x[j]; math.Abs(weight) > cancellation*(size[j]+terms.x[j])+dust.x[j] {
 			add(weight, s.box.Lower[j], s.box.Upper[j])
 		}
 		bound += s.offset[j]*d + box.At(s.box.L1, j, 0)*abs.x[j]

@@ -159,6 +159,14 @@ func (a *denseAlgebra) guess(s *system, unit point) {
 	}
 	kernel.Affine(unit.x, 1/last, 0)
 	kernel.Affine(unit.y, 1/last, 0)
+	// One scale for q gives all variables the same energy. Where that leaves nothing
+	// to answer an entry of q, its own variable must go as far as it takes.
+	abs.apply(sum, unit)
+	for j := 0; a.matrix != nil && j < len(data.x); j++ {
+		if own := a.matrix.Row(j)[j]; own > 0 && data.x[j] > 1e3*sum.x[j] {
+			unit.x[j] = data.x[j] / own
+		}
+	}
 }
 
 func (a *denseAlgebra) factor(s *system, diagonal point) bool {

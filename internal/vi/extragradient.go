@@ -22,7 +22,7 @@ type firstOrder struct {
 	field, middle, other, ahead, steps []float64
 }
 
-// extragradient takes at most limit steps, unless the budget sets its own limit.
+// extragradient takes at most limit steps.
 func (s *Solution) extragradient(b *budget, o Options, limit int) error {
 	w := slices.Concat(s.X, s.Multipliers)
 	vector := func() []float64 { return make([]float64, len(w)) }
@@ -31,11 +31,16 @@ func (s *Solution) extragradient(b *budget, o Options, limit int) error {
 		return err
 	}
 	if s.Unit == nil {
-		s.Unit, s.Force = slices.Repeat([]float64{max(1, floats.Norm(s.X, inf))}, f.n), make([]float64, f.n)
-		floats.DivTo(s.Force, s.Unit, f.metric[:f.n])
+		defer func() {
+			s.Unit, s.Force = make([]float64, f.n), make([]float64, f.n)
+			for j, x := range s.X {
+				s.Unit[j] = max(1, math.Abs(x))
+				s.Force[j] = s.Unit[j] / f.metric[j]
+			}
+		}()
 	}
-	next, mixer := vector(), newAnderson(f.metric)
-	for count := 0; count < limit || b.limit > 0; count++ {
+	next, mixer, met := vector(), newAnderson(f.metric), math.MaxInt32
+	for count := 0; count < limit; count++ {
 		length := f.length
 		if err := f.step(next, w); err != nil {
 			return err
@@ -45,13 +50,17 @@ func (s *Solution) extragradient(b *budget, o Options, limit int) error {
 			return nil
 		}
 		// A game in small units meets any tolerance, so the steps must be done too.
-		done := floats.Distance(next, w, inf) <= 1e-11*floats.Norm(w, inf)
+		done := f.still(next, w)
 		if more := b.next(); done || count%16 == 0 || !more {
 			if err := s.offer(next); err != nil {
 				return err
 			}
 			b.show(s.X, s.Multipliers, func() float64 { return s.Residual })
-			if stuck := slices.Equal(next, w); done && s.Residual <= o.Tolerance || !more || stuck {
+			// Steps that are all rounding never come to rest, so give up on them in the end.
+			if s.Residual <= o.Tolerance {
+				met = min(met, count)
+			}
+			if done && count >= met || count/4 > met+100 || !more || slices.Equal(next, w) {
 				break
 			}
 		}
@@ -70,6 +79,17 @@ func (s *Solution) extragradient(b *budget, o Options, limit int) error {
 		s.Status = Converged
 	}
 	return nil
+}
+
+// still reports whether no entry moves by more than a trifle of its size.
+func (f *firstOrder) still(next, w []float64) bool {
+	floor := min(1, floats.Norm(w[:f.n], inf))
+	for i, v := range w {
+		if math.Abs(next[i]-v) > 1e-12*(math.Abs(v)+floor) {
+			return false
+		}
+	}
+	return true
 }
 
 // offer keeps a point if its residual is the least so far.

@@ -96,12 +96,6 @@ type newtonRun struct {
 }
 
 func (s *Solution) newton(b *budget, o Options) error {
-	if err := s.findDefined(o.Start == nil); err != nil {
-		if !undefined(err) || !s.refute(b) {
-			return err
-		}
-		return nil
-	}
 	r := &newtonRun{Solution: s, budget: b, x: slices.Clone(s.X), y: slices.Clone(s.Multipliers), gradient: make([]float64, len(s.X))}
 	if err := s.problem.Evaluate(r.gradient, r.x); err != nil {
 		return err

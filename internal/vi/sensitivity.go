@@ -11,7 +11,7 @@ import (
 
 	"github.com/sgne-go/sgne/internal/dense"
 	"github.com/sgne-go/sgne/internal/kernel"
-	"github.com/sgne-go/sgne/internal/spectrum"
+	"github.com/sgne-go/sgne/internal/model"
 )
 
 // ErrTooLarge says that a game given by funcs has too many variables for its Jacobian.
@@ -23,6 +23,10 @@ type Sensitivity struct {
 	at, margin point
 	// Variances of x and y, and of the gradient and the rows' values.
 	variance, strain point
+	noise            []float64 // the variance of F
+	local            *model.Local
+	// The prox of each term known only by it gives x at these sources and steps.
+	sources, steps []float64
 }
 
 const sensitivityRegularization = 1e-11
@@ -31,6 +35,7 @@ const sensitivityRegularization = 1e-11
 func (s *Solution) Linearize(ctx context.Context) (*Sensitivity, error) {
 	p, sys := s.problem, s.last
 	var at point
+	v := &Sensitivity{local: p.Local, noise: make([]float64, len(s.X))}
 	switch {
 	case sys != nil && (p.Market != nil || p.Affine != nil):
 		at = sys.lift(s.X, s.Multipliers, true)
@@ -40,7 +45,7 @@ func (s *Solution) Linearize(ctx context.Context) (*Sensitivity, error) {
 		gradient := make([]float64, len(s.X))
 		matrix, err := p.jacobian(&budget{ctx: ctx}, s.X, s.Unit)
 		if err == nil {
-			err = cmp.Or(p.Evaluate(gradient, s.X), s.addOpaque(matrix, gradient))
+			err = cmp.Or(p.Evaluate(gradient, s.X), v.addOpaque(s, matrix, gradient))
 		}
 		if err != nil {
 			return nil, err
@@ -52,33 +57,34 @@ func (s *Solution) Linearize(ctx context.Context) (*Sensitivity, error) {
 	if !sys.factorActive(sensitivityRegularization) {
 		return nil, errors.New("the Jacobian is singular")
 	}
-	v := &Sensitivity{system: sys, at: at, margin: sys.value.clone(), variance: sys.newPoint(), strain: sys.newPoint()}
+	v.system, v.at, v.margin, v.variance, v.strain = sys, at, sys.value.clone(), sys.newPoint(), sys.newPoint()
 	return v, nil
 }
 
 // addOpaque adds the curvature of the terms known only by their prox. If the
 // prox with step t has the Jacobian D, that is (D⁻¹ − I)/t.
-func (s *Solution) addOpaque(matrix *dense.Matrix, gradient []float64) error {
+func (v *Sensitivity) addOpaque(s *Solution, matrix *dense.Matrix, gradient []float64) error {
 	p := s.problem
+	v.sources, v.steps = make([]float64, len(s.X)), floats.DivTo(make([]float64, len(s.X)), s.Unit, s.Force)
 	for _, span := range p.Local.Spans {
 		if !span.Term.Opaque() {
 			continue
 		}
 		lo, n := span.Lo, span.Hi-span.Lo
-		step, source, ahead, behind := []float64{s.Unit[lo] / s.Force[lo]}, make([]float64, n), make([]float64, n), make([]float64, n)
+		step, source, ahead, behind := v.steps[lo:lo+1], v.sources[lo:span.Hi], make([]float64, n), make([]float64, n)
 		for j := range source {
 			source[j] = s.X[lo+j] - step[0]*(gradient[lo+j]+p.Shared.ByVariable.Dot(lo+j, s.Multipliers))
 		}
 		var factors dense.LU
 		slope, h := factors.Reset(n), 1e-5*cmp.Or(floats.Norm(source, inf), 1)
-		for j, v := range source {
-			source[j] = v + h
+		for j, at := range source {
+			source[j] = at + h
 			err := p.Local.Prox(ahead, source, step, lo)
-			source[j] = v - h
+			source[j] = at - h
 			if err := cmp.Or(err, p.Local.Prox(behind, source, step, lo)); err != nil {
 				return err
 			}
-			source[j] = v
+			source[j] = at
 			floats.ScaleTo(slope.Row(j), 1/(2*h), floats.SubTo(ahead, ahead, behind))
 			slope.Row(j)[j] += 1e-6
 		}
@@ -100,7 +106,7 @@ func (v *Sensitivity) Add(factor []float64) {
 	v.algebra.solve(v.step)
 	v.apply(v.value, v.step)
 	kernel.Axpy(v.value.x, -1, factor)
-	for _, pair := range [4][2][]float64{{v.variance.x, v.step.x}, {v.variance.y, v.step.y}, {v.strain.x, v.value.x}, {v.strain.y, v.value.y}} {
+	for _, pair := range [5][2][]float64{{v.noise, factor}, {v.variance.x, v.step.x}, {v.variance.y, v.step.y}, {v.strain.x, v.value.x}, {v.strain.y, v.value.y}} {
 		for i, d := range pair[1] {
 			pair[0][i] += d * d
 		}
@@ -156,8 +162,29 @@ func (v *Sensitivity) Edges(errors float64) (variables, rows []int) {
 			variables = append(variables, v.firstVariable(r))
 		}
 	}
+	variables = append(variables, v.opaqueEdges(errors)...)
 	slices.Sort(variables)
 	return slices.Compact(variables), rows
+}
+
+// opaqueEdges returns the variables along which a prox bends within the errors.
+func (v *Sensitivity) opaqueEdges(errors float64) (variables []int) {
+	for _, span := range v.local.Spans {
+		for j := span.Lo; j < span.Hi && span.Term.Opaque(); j++ {
+			step, source := v.steps[span.Lo:][:1], slices.Clone(v.sources[span.Lo:span.Hi])
+			reach := errors * max(math.Sqrt(v.variance.x[j]), step[0]*math.Sqrt(v.noise[j]))
+			bend, image := -2*v.at.x[j], make([]float64, len(source))
+			for _, side := range []float64{-reach, reach} {
+				source[j-span.Lo] = v.sources[j] + side
+				_ = v.local.Prox(image, source, step, span.Lo) // a failure shows as a bend
+				bend += image[j-span.Lo]
+			}
+			if reach > 1e-8*v.unit.x[j] && !(math.Abs(bend) <= 0.05*reach) {
+				variables = append(variables, j)
+			}
+		}
+	}
+	return variables
 }
 
 func (v *Sensitivity) firstVariable(row int) int {
@@ -177,64 +204,4 @@ func (v *Sensitivity) Unique() (x, multipliers bool) {
 	v.algebra.solve(v.step)
 	const large = 1e-3 / sensitivityRegularization
 	return v.size(point{x: v.step.x}) < large, v.size(point{y: v.step.y[:v.shared]}) < large
-}
-
-// Convexity reports whether F is monotone at a solution, and otherwise which is
-// the first agent, of those that start at starts, whose cost is not convex in its
-// own variables, or −1. Where it cannot tell it reports that F is monotone.
-func (s *Solution) Convexity(starts []int) (monotone bool, concave int) {
-	p := s.problem
-	if p.Market != nil {
-		return marketConvexity(p, starts)
-	}
-	if s.last == nil {
-		return true, -1
-	}
-	matrix, noise := s.last.algebra.(*denseAlgebra).matrix, 1e-11
-	if p.Affine == nil {
-		noise = 1e-6
-	}
-	var part dense.Matrix
-	definite := func(lo, hi int) bool {
-		part.Reset(hi-lo, hi-lo)
-		for i := lo; i < hi; i++ {
-			row := part.Row(i - lo)
-			for j := lo; j <= i; j++ {
-				row[j-lo] = matrix.Data[i*matrix.Stride+j] + matrix.Data[j*matrix.Stride+i]
-			}
-			row[i-lo] += noise * s.last.force.x[i] / s.last.unit.x[i]
-		}
-		return part.PositiveDefinite()
-	}
-	if definite(0, matrix.Rows) {
-		return true, -1
-	}
-	for i := range len(starts) - 1 {
-		if !definite(starts[i], starts[i+1]) {
-			return false, i
-		}
-	}
-	return false, -1
-}
-
-func marketConvexity(p *Problem, starts []int) (monotone bool, concave int) {
-	k := p.Market
-	if slices.Min(k.Diagonal) >= 0 && slices.Min(k.Weight) >= 0 {
-		return true, -1
-	}
-	byGroup, weight := make([][]float64, len(k.Row)), make([]float64, len(k.Row))
-	monotone, concave = true, -1
-	for j, g := range p.Group {
-		byGroup[g], weight[g] = append(byGroup[g], k.Diagonal[j]), k.Weight[j]
-		if concave < 0 && k.Diagonal[j]+k.Weight[j] < 0 {
-			concave, _ = slices.BinarySearch(starts, j+1)
-			concave--
-		}
-	}
-	for g, diagonal := range byGroup {
-		if len(diagonal) > 0 {
-			monotone = monotone && spectrum.OfSymmetric(spectrum.RankOne(diagonal, weight[g])).Monotonicity >= 0
-		}
-	}
-	return monotone, concave
 }

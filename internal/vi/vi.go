@@ -136,15 +136,13 @@ func Solve(ctx context.Context, p *Problem, o Options) (*Solution, error) {
 	case p.Affine != nil || p.structured():
 		s.solveAffine(b, o)
 	case n <= denseLimit && !opaque && p.Market == nil:
-		if err = s.newton(b, o); err == nil && s.Status == Stalled {
-			err = s.extragradient(b, o, 2000)
-		}
+		err = s.solveSmooth(b, o)
 	default:
 		if s.refute(b) {
 			break
 		}
 		if err = s.findDefined(o.Start == nil); err == nil {
-			err = s.extragradient(b, o, 200_000)
+			err = s.extragradient(b, o, cmp.Or(o.Limit, 200_000))
 		}
 	}
 	s.Iterations = b.used
@@ -152,6 +150,30 @@ func Solve(ctx context.Context, p *Problem, o Options) (*Solution, error) {
 		err = ctx.Err()
 	}
 	return s, cmp.Or(err, b.failure)
+}
+
+// cheapJacobian is the most variables for which Newton's method is tried first.
+const cheapJacobian = 500
+
+// solveSmooth gives each method its turn at a problem given by a func.
+func (s *Solution) solveSmooth(b *budget, o Options) error {
+	if err := s.findDefined(o.Start == nil); err != nil {
+		if undefined(err) && s.refute(b) {
+			return nil
+		}
+		return err
+	}
+	// A large game that is well conditioned is solved for the price of one Jacobian.
+	if n := len(s.X); n > cheapJacobian {
+		if err := s.extragradient(b, o, n/4); err != nil || s.Status == Converged {
+			return err
+		}
+		s.Status = Stalled
+	}
+	if err := s.newton(b, o); err != nil || s.Status != Stalled {
+		return err
+	}
+	return s.extragradient(b, o, 2000)
 }
 
 // AddConstraints turns dst, which starts with F(x), into (F(x) + Aᵀλ, b − Ax) at w = (x, λ).
@@ -200,57 +222,6 @@ func (p *Problem) residual(x, multipliers, gradient []float64) (float64, error) 
 }
 
 func undefined(err error) bool { return errors.Is(err, model.ErrNotFinite) }
-
-// denseRetry is the most variables of a market that is tried again as a dense
-// problem, whose pivoting copes with more.
-const denseRetry = 400
-
-func (s *Solution) solveAffine(b *budget, o Options) {
-	p := s.problem
-	var sys *system
-	if p.Market != nil {
-		sys = newMarketSystem(p)
-	} else {
-		sys = newDenseSystem(p, denseOf(p.Affine.Matrix), p.Affine.Offset, nil)
-	}
-	s.solveSystem(sys, b, o)
-	if (s.Status == Stalled || s.Status == Rounding) && p.Market != nil && len(s.X) <= denseRetry && !b.spent() {
-		s.solveSystem(newDenseSystem(p, marketMatrix(p), p.Market.Offset, nil), b, o)
-	}
-}
-
-func (s *Solution) solveSystem(sys *system, b *budget, o Options) {
-	p, rows := s.problem, len(s.Multipliers)
-	// Of the points that the methods offer, keep that of the least residual.
-	measure := func(at point) bool {
-		residual, _ := p.Residual(at.x, at.y[:rows]) // no func is involved
-		good := residual <= o.Tolerance
-		if good || residual < s.Residual || math.IsNaN(s.Residual) {
-			s.Residual = residual
-			copy(s.X, at.x)
-			copy(s.Multipliers, at.y)
-		}
-		return good
-	}
-	sys.observe = func(at point) {
-		b.show(at.x, at.y[:rows], func() float64 {
-			residual, _ := p.Residual(at.x, at.y[:rows])
-			return residual
-		})
-	}
-	start := sys.lift(s.X, s.Multipliers, o.Start != nil)
-	outcome := sys.solve(b, start, o.Start != nil, measure)
-	s.Status, s.last, s.Unit, s.Force = outcome.status, sys, sys.unit.x, sys.force.x
-	switch {
-	case s.Status == Infeasible || s.Status == Unbounded:
-		s.Weights, s.Direction = outcome.y[:rows], outcome.x
-		s.Residual, _ = p.Residual(s.X, s.Multipliers)
-	case s.Status != Converged:
-		if measure(outcome.point); s.Residual <= o.Tolerance {
-			s.Status = Converged
-		}
-	}
-}
 
 // Conflict returns weights of the shared rows that prove them to conflict, or
 // nil. It ignores the local terms that are not polyhedral, and gives up on a

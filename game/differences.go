@@ -1,0 +1,84 @@
+package game
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"github.com/sgne-go/sgne/internal/model"
+	"github.com/sgne-go/sgne/sampler"
+)
+
+// differences sets dst to the numerical gradient of the cost, and returns an
+// estimate of its largest error off the bounds. It perturbs x and restores it.
+func (a *funcAgent) differences(dst, x, xi []float64) (worst float64) {
+	for k := range dst {
+		j, lower, upper := a.at+k, math.Inf(-1), math.Inf(1)
+		if k < a.Dim {
+			lower, upper, _ = a.local.Box.Entry(k)
+		}
+		at := x[j]
+		slope, estimate := model.Derivative(func(t float64) float64 {
+			x[j] = t
+			return a.Cost(x, xi)
+		}, at, lower, upper)
+		if dst[k], x[j] = slope, at; k < a.Dim && at > lower && at < upper && !math.IsNaN(slope) {
+			worst = max(worst, estimate)
+		}
+	}
+	for _, span := range a.local.Spans {
+		if span.Term == nil && !model.Finite(dst[span.Lo:span.Hi]...) {
+			a.differencesOnTotal(dst, x, xi, span)
+		}
+	}
+	return worst
+}
+
+// differencesOnTotal serves a cost that is undefined off its total, by trading each
+// variable against the one with the most room. Where the total is fixed that
+// leaves a constant unknown, which the total's multiplier absorbs.
+func (a *funcAgent) differencesOnTotal(dst, x, xi []float64, span model.Span) {
+	own, b, pivot := x[a.at:], &a.local.Box, span.Lo
+	room := func(k int) float64 { return min(own[k]-b.Lower[k], b.Upper[k]-own[k]) + min(1, own[k]-b.Lower[k])/1024 }
+	for k := span.Lo; k < span.Hi; k++ {
+		if room(k) > room(pivot) {
+			pivot = k
+		}
+	}
+	if !model.Finite(dst[pivot]) || span.Min == span.Max {
+		dst[pivot] = 0
+	}
+	for k := span.Lo; k < span.Hi; k++ {
+		if k == pivot {
+			continue
+		}
+		at, other := own[k], own[pivot]
+		slope, _ := model.Derivative(func(t float64) float64 {
+			own[k], own[pivot] = t, other-(t-at)
+			return a.Cost(x, xi)
+		}, at, max(b.Lower[k], at+other-b.Upper[pivot]), min(b.Upper[k], at+other-b.Lower[pivot]))
+		dst[k], own[k], own[pivot] = dst[pivot]+slope, at, other
+	}
+}
+
+// blur returns the agent whose numerical gradient at x is least certain, with that error.
+func (g *Game) blur(ctx context.Context, x []float64) (agent int, worst float64) {
+	f := g.costs.(*funcs)
+	_ = g.eachAgent(ctx, x, func(w *work, i int, own, others []float64) error { // a failure proves nothing
+		a := &f.agents[i]
+		if a.Gradient != nil || a.BatchGradient != nil || a.Expected != nil && a.replay == nil {
+			return nil
+		}
+		// The least over a few samples, since errors that vary average out.
+		xi, least := make([]float64, a.drawer.Dim()), math.Inf(1)
+		for n := range int64(3) {
+			a.drawer.Draw(xi, sampler.NewStream(0, i, 0), n)
+			least = min(least, a.differences(make([]float64, a.width), slices.Clone(f.argument(w, own, others)), xi))
+		}
+		if least > worst {
+			agent, worst = i, least
+		}
+		return nil
+	})
+	return agent, worst
+}
