@@ -148,8 +148,10 @@ func (r *search) conclude() bool {
 			if r.size(point{x: r.best.x}) > 1e8 {
 				return false
 			}
-			r.best.status = Rounding
-			return r.least < 0x1p-48*scale
+			if r.least < 0x1p-48*scale {
+				r.best.status = Rounding
+			}
+			return r.best.status == Rounding
 		}
 		at := r.trial
 		at.set(r.best.point)

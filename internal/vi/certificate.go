@@ -18,25 +18,27 @@ var pulls = []float64{1e-2, 1e-3, 1e-4, 1e-5, 1e-5, 1e-6, 1e-6, 1e-6, 1e-7, 1e-7
 // solution. Its iterates converge if the system has one. If not, their
 // differences converge to a certificate (Banjac, Goulart, Stellato and Boyd,
 // Infeasibility detection in the alternating direction method of multipliers
-// for convex optimization).
-func (r *search) proximal(start point) outcome {
-	var certificate outcome
-	ended := r.walk(r.budget, start, func(at, difference point) bool {
-		if r.refutes(difference) {
-			certificate = outcome{difference, Unbounded}
+// for convex optimization). It also returns its last iterate.
+func (r *search) proximal(start point) (best outcome, last point) {
+	last = start
+	r.walk(r.budget, start, func(at, difference point) bool {
+		if last = at; r.refutes(difference) {
+			r.best = outcome{difference, Unbounded}
 			return true
 		}
 		return r.polish(at, 8)
 	})
-	if ended && certificate.status == Unbounded {
-		return certificate
+	return r.best, last
+}
+
+// wander takes strong pulls, to which a game that is not monotone may yield.
+func (r *search) wander(at point) {
+	r.least = inf
+	for count := 0; count < 60 && !r.budget.spent(); count++ {
+		if at = r.resolve(r.budget, at, at, 1/math.Pow(2, float64(count%3))); r.polish(at, 12) {
+			return
+		}
 	}
-	// A game that is not monotone may yield to strong pulls alone.
-	for at, count := start.clone(), 0; !ended && count < 60 && !r.budget.spent(); count++ {
-		at = r.resolve(r.budget, at, at, 1/math.Pow(2, float64(count%3)))
-		ended = r.polish(at, 12)
-	}
-	return r.best
 }
 
 // resolve returns the solution under a pull toward a center, starting from a guess.
@@ -74,7 +76,7 @@ func (s *system) walk(b *budget, start point, visit func(at, difference point) b
 
 // conflict returns weights of the rows that prove them to conflict on the box, or nil.
 func (s *system) conflict(b *budget) (weights []float64) {
-	if len(s.low) == 0 {
+	if len(s.low) == 0 || b.spent() {
 		return nil
 	}
 	rows := &system{

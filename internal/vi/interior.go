@@ -40,7 +40,7 @@ func (r *search) interior(start point) bool {
 	}
 	first := b.advance(0)
 	mu, infeasibility, attempt, stalls := first, 1.0, 1e-7, 0
-	for count := 0; count < 120 && stalls < 5 && r.budget.next() && b.prepare(); count++ {
+	for count := 0; count < 150 && stalls < 5 && r.budget.next() && b.prepare(); count++ {
 		b.direction(false)
 		reach, linear, quadratic := b.predict()
 		centering := math.Pow((mu+reach*(linear+reach*quadratic))/mu, 2)
@@ -63,7 +63,8 @@ func (r *search) interior(start point) bool {
 			}
 			attempt = progress / 100
 		}
-		if progress < 1e-22 || mu > 1e25*first || mu < 1e-25*first {
+		// One μ serves all bounds, so it must fall as far as their energies are spread.
+		if mu > 1e25*first || mu < 1e-45*first {
 			break
 		}
 	}

@@ -114,6 +114,11 @@ func (s *system) measure() {
 	s.unit, s.force, s.value, s.diagonal, s.step, s.trial = s.newPoint(), s.newPoint(), s.newPoint(), s.newPoint(), s.newPoint(), s.newPoint()
 	s.state = make([]int8, len(s.offset)+len(s.low))
 	s.guess(s, s.unit)
+	s.deriveForces()
+}
+
+// deriveForces fits the units to the box, and finds the forces that go with them.
+func (s *system) deriveForces() {
 	for j, u := range s.unit.x {
 		lower, upper := s.box.Lower[j], s.box.Upper[j]
 		s.unit.x[j] = max(min(u, upper-lower), lower, -upper)
@@ -211,15 +216,40 @@ func (s *system) newSearch(b *budget, start point, accept func(point) bool) *sea
 // solve solves the system, or proves that it cannot be solved.
 func (s *system) solve(b *budget, start point, warm bool, accept func(point) bool) outcome {
 	r := s.newSearch(b, start, accept)
+	far := start
 	if ended := (warm || s.direct) && r.polish(start, 30) || r.interior(start); ended {
-		return r.temper()
-	} else if b.spent() {
+		r.best = r.temper()
+		far = r.best.point
+	} else if y := s.conflict(b); y != nil {
+		return outcome{point{y: y}, Infeasible}
+	} else if r.best, far = r.proximal(start); r.best.status == Unbounded {
 		return r.best
 	}
-	if y := s.conflict(b); y != nil {
-		return outcome{point{y: y}, Infeasible}
+	// The units are a guess from the data, which a solution far out proves wrong.
+	for try := 0; try < 3 && r.best.status != Converged && !b.spent(); try++ {
+		s.remeasure(far)
+		again := s.newSearch(b, far, accept)
+		if !again.polish(far, 12) || again.best.status != Converged {
+			again.interior(start)
+		}
+		if far = again.best.point; again.best.status != Stalled {
+			r.best = again.best
+		}
 	}
-	return r.proximal(start)
+	if r.best.status == Stalled {
+		r.wander(start)
+	}
+	return r.best
+}
+
+// remeasure moves the units toward the sizes of a point.
+func (s *system) remeasure(at point) {
+	for _, part := range [2][2][]float64{{s.unit.x, at.x}, {s.unit.y, at.y}} {
+		for i, v := range part[1] {
+			part[0][i] = max(math.Abs(v), part[0][i]/30)
+		}
+	}
+	s.deriveForces()
 }
 
 // temper returns the best point, or one with smaller multipliers if its are huge.
