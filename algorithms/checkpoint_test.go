@@ -4,14 +4,17 @@ import (
 	"context"
 	"os"
 	"path/filepath"
+	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/sgne-go/sgne/algorithms"
+	"github.com/sgne-go/sgne/game"
 	"github.com/sgne-go/sgne/internal/testutil"
 	"github.com/sgne-go/sgne/network"
+	"github.com/sgne-go/sgne/sampler"
 )
 
 func TestAStoppedRunResumesToTheSameBits(t *testing.T) {
@@ -67,6 +70,22 @@ func TestTheFirstFormatStillResumes(t *testing.T) {
 	require.NoError(t, err)
 	steps := algorithms.Steps{Primal: one(p.Primal), Auxiliary: one(p.Auxiliary), Dual: one(p.Dual), Gain: p.Gain}
 	testutil.Close(t, want.After[3].X, run(t, f.Game, algorithms.DampedFB{Graph: f.Graph, Damping: p.Damping, Steps: steps}, s).X, 1e-9)
+}
+
+func TestACheckpointKnowsItsGamesNoiseAndMarkets(t *testing.T) {
+	c := run(t, testutil.New(t, game.RandomElectricity(9, 7, 1)), algorithms.FB{}, algorithms.Settings{Iterations: 3}).Checkpoint
+	for _, change := range []func(*game.Cournot){
+		func(g *game.Cournot) { g.Markets[3].Slope = sampler.Normal{Mean: 0.8, SD: 5} },
+		func(g *game.Cournot) {
+			slices.Reverse(g.Firms[slices.IndexFunc(g.Firms, func(f game.Firm) bool { return len(f.Markets) > 1 })].Markets)
+		},
+		func(g *game.Cournot) { g.Selection = &game.Selection{Linear: []float64{1}} },
+	} {
+		other := game.RandomElectricity(9, 7, 1)
+		change(&other)
+		_, err := algorithms.Run(t.Context(), testutil.New(t, other), algorithms.FB{}, &algorithms.Settings{Resume: c})
+		assert.ErrorIs(t, err, algorithms.ErrMismatch)
+	}
 }
 
 func TestDamagedCheckpoints(t *testing.T) {

@@ -86,6 +86,9 @@ func (m HSDM) Init(env *Env) (*Scheme, error) {
 	if m.Step.Power <= 0.5 || m.Step.Power > 1 {
 		env.Warn("the power %v of the selection step is outside the theorem's range (1/2, 1], so convergence is not guaranteed", m.Step.Power)
 	}
+	if env.settings.Tolerance > 0 {
+		env.Warn("the tolerance bounds the residual alone, so hsdm may stop at an equilibrium that is not the best")
+	}
 	s := r.scheme(m, nil)
 	s.Step, s.vanishing = splitting.SteepestDescent(len(s.State), splitting.ProximalPoint(r.resolve), d.direction, m.Step), true
 	return s, nil

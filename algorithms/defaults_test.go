@@ -2,6 +2,7 @@ package algorithms_test
 
 import (
 	"fmt"
+	"math"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -12,6 +13,7 @@ import (
 	"github.com/sgne-go/sgne/algorithms"
 	"github.com/sgne-go/sgne/game"
 	"github.com/sgne-go/sgne/internal/testutil"
+	"github.com/sgne-go/sgne/operator"
 	"github.com/sgne-go/sgne/sampler"
 	"github.com/sgne-go/sgne/splitting"
 )
@@ -175,6 +177,20 @@ func TestForwardBackwardCyclesWhereExtragradientConverges(t *testing.T) {
 	assert.Greater(t, run(t, g, algorithms.SFB{Step: step}, exact(2000)).Residual, 0.1)
 	assert.Less(t, run(t, g, algorithms.SEG{Step: step}, exact(2000)).Residual, 1e-12)
 	assert.Less(t, run(t, g, algorithms.Tikhonov{}, algorithms.Settings{}).Residual, 1e-2)
+}
+
+// The cost x³/30 is twenty times as steep at the equilibrium, where x²/10 + 4x = 1000, as at the start.
+func TestDefaultStepsSuitANonlinearGame(t *testing.T) {
+	var spec game.Spec
+	for i := range 3 {
+		spec.Agents = append(spec.Agents, game.Agent{Dim: 1, Local: operator.Box{Lower: []float64{0}, Upper: []float64{100}}, Cost: func(x, _ []float64) float64 {
+			return x[i]*x[i]*x[i]/30 - (1000-floats.Sum(x))*x[i]
+		}})
+	}
+	for _, name := range []string{"sfb", "seg", "sprg", "fb", "damped-fb", "network-node"} {
+		x := run(t, testutil.New(t, spec), byDefault(name, nil), algorithms.Settings{Tolerance: 1e-6}).X
+		assert.InDelta(t, math.Sqrt(10_400)-20, x[0], 1e-5, name)
+	}
 }
 
 func TestPerAgentSchedules(t *testing.T) {

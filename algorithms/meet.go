@@ -5,6 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"time"
+
+	"github.com/sgne-go/sgne/internal/model"
+	"github.com/sgne-go/sgne/sampler"
 )
 
 // A meeting is a pause between steps, at which the processes pool what they
@@ -117,13 +120,26 @@ func (r *run) nextMeeting(k int) int {
 		next = min(next, nextMultiple(k, r.recordStride(k)))
 	}
 	if r.env.group.Count > 1 {
-		// Judge by the last stretch, since steps slow down as batches grow.
-		done, took := k-r.lastMet, r.stepping-r.link.steppingAtMeeting
-		pace := float64(done) * float64(meetingGap) / float64(max(took, time.Microsecond))
-		next = min(next, k+max(1, int(min(pace, 4*float64(done)))))
-		r.lastMet, r.link.steppingAtMeeting = k, r.stepping
+		next = min(next, k+r.pace())
 	}
 	return next
+}
+
+// pace returns how many steps should take the time between meetings, judged by
+// the last stretch and, where samples are drawn, by how the batches grow.
+func (r *run) pace() int {
+	e, k := r.env, r.now.Iteration
+	done, took := k-r.lastMet, r.stepping-r.link.steppingAtMeeting
+	r.lastMet, r.link.steppingAtMeeting = k, r.stepping
+	growth := min(4, float64(meetingGap)/float64(max(took, time.Microsecond)))
+	steps := max(1, int(growth*float64(done)))
+	if len(e.batches) > 0 && (e.drawn || e.settings.Sampling == sampler.Draws) {
+		size := func(k int) float64 { return float64(e.batches[0].Size(k)) }
+		for steps > 1 && float64(steps)*size(k+steps) > 2*growth*float64(done)*size(k-done) {
+			steps /= 2
+		}
+	}
+	return steps
 }
 
 func (r *run) record() error {
@@ -132,11 +148,16 @@ func (r *run) record() error {
 		return nil
 	}
 	g.recorded = true
-	err := recorder(Iterate{Iteration: g.iteration, Samples: g.samples, Elapsed: r.stepping, X: g.x, Multipliers: g.multipliers, Residual: g.residual})
+	err := callRecorder(recorder, Iterate{Iteration: g.iteration, Samples: g.samples, Elapsed: r.stepping, X: g.x, Multipliers: g.multipliers, Residual: g.residual})
 	if err != nil {
 		return fmt.Errorf("algorithms: iteration %d: recorder: %w", g.iteration, err)
 	}
 	return nil
+}
+
+func callRecorder(recorder func(Iterate) error, it Iterate) (err error) {
+	defer model.Recover("the func", &err)
+	return recorder(it)
 }
 
 // conclude measures, records and saves the iterate of a single process whose step has failed.

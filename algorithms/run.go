@@ -9,12 +9,14 @@ import (
 	"math"
 	"math/bits"
 	"reflect"
+	"slices"
 	"sync/atomic"
 	"time"
 
 	"github.com/sgne-go/sgne/game"
 	"github.com/sgne-go/sgne/internal/kernel"
 	"github.com/sgne-go/sgne/internal/model"
+	"github.com/sgne-go/sgne/internal/peer"
 )
 
 const (
@@ -187,6 +189,14 @@ func (r *run) prepare(steps context.Context, g *game.Game, s Settings) (err erro
 	r.chosen = maps.Clone(r.terms)
 	r.chosen.add("", reflect.ValueOf(r.scheme.resolved))
 	r.chooseLimits()
+	// Each process has judged only its own agents' steps.
+	warnings, err := peer.Swap(e.group, func(int) []string { return e.warnings })
+	if err != nil {
+		return err
+	}
+	for _, warning := range slices.Concat(warnings...) {
+		e.Warn("%s", warning)
+	}
 	if s.Resume != nil {
 		return r.resume(s.Resume)
 	}

@@ -110,6 +110,16 @@ func TestShardsNeedOnlyTheirOwnAgents(t *testing.T) {
 	assert.NoError(t, errors.Join(errs...))
 }
 
+func TestShardZeroReportsAllStepsAndWarnings(t *testing.T) {
+	all := part{game: testutil.Load(t, "river-basin").Game, settings: exact(1)}
+	all.method = algorithms.DampedFB{Steps: algorithms.Steps{Primal: []float64{0.01, 0.01, 50}, Guaranteed: true}}
+	results, errs := together(t, 2, all, nil)
+	require.NoError(t, errors.Join(errs...))
+	want := run(t, all.game, all.method, all.settings)
+	assert.NotEmpty(t, want.Warnings)
+	assert.Equal(t, []any{want.Method, want.Warnings}, []any{results[0].Method, results[0].Warnings})
+}
+
 func TestOneMessageToEachNeighbouringShardInEachRound(t *testing.T) {
 	g := testutil.Load(t, "charging-cycle").Game // a ring of 10, with 12 slots and 12 rows
 	for name, want := range map[string][2]int64{"aggregative-edge": {10, 10 * 24 * 8}, "aggregative-node": {20, 10 * 36 * 8}} {

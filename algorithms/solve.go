@@ -48,7 +48,7 @@ func Solve(ctx context.Context, g *game.Game, settings *Settings) (*Result, erro
 	var record func(int, []float64, []float64, float64) error
 	if s.Recorder != nil {
 		record = func(k int, x, multipliers []float64, residual float64) error {
-			return s.Recorder(Iterate{Iteration: k, Elapsed: time.Since(began), X: x, Multipliers: multipliers, Residual: residual})
+			return callRecorder(s.Recorder, Iterate{Iteration: k, Elapsed: time.Since(began), X: x, Multipliers: multipliers, Residual: residual})
 		}
 	}
 	a, err := solve.Solve(ctx, g, solve.Options{

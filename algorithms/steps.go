@@ -105,16 +105,17 @@ func orOne(steps []float64, value func() float64) []float64 {
 	return []float64{value()}
 }
 
-// forAgents returns the steps, or else a value for each hosted agent.
-func (e *Env) forAgents(steps []float64, value func(agent int) float64) []float64 {
+// forAgents returns the steps, or else a value for each agent, found where it is hosted.
+func (e *Env) forAgents(steps []float64, value func(agent int) float64) ([]float64, error) {
 	if len(steps) > 0 {
-		return steps
+		return steps, nil
 	}
 	steps = make([]float64, e.m.Agents())
-	for i := e.m.First; i < e.m.Last; i++ {
-		steps[i] = value(i)
-	}
-	return steps
+	return steps, e.reduce(steps, func() {
+		for i := e.m.First; i < e.m.Last; i++ {
+			steps[i] = value(i)
+		}
+	})
 }
 
 // expand returns the steps with one for each agent.

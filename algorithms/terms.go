@@ -35,24 +35,9 @@ func termsOf(g *game.Game, method Method, s *Settings) terms {
 	if s.Sampling != 0 {
 		t["sampling"] = s.Sampling.String()
 	}
-	var shape, data digest
-	for _, start := range m.Starts {
-		shape.add(uint64(start))
-	}
-	shape.add(uint64(m.Shared.Inequalities))
-	shape.addRounded(m.Shared.B)
-	t["game"] = fmt.Sprintf("%d agents, %d variables, %d constraints, %v", m.Agents(), m.Dim(), len(m.Shared.B), shape)
+	t["game"] = fmt.Sprintf("%d agents, %d variables, %d constraints, %v", m.Agents(), m.Dim(), len(m.Shared.B), m.Shape())
 	if m.Whole() {
-		data.addRounded(m.Local.Box.Lower, m.Local.Box.Upper, m.Local.Box.L1, m.Shared.ByVariable.Value)
-		for _, span := range m.Local.Spans {
-			data.addRounded([]float64{span.Min, span.Max})
-		}
-		if k := m.Market; k != nil {
-			data.addRounded(k.Diagonal, k.Offset, k.Weight)
-		} else if m.Affine != nil {
-			data.addRounded(m.Affine.Matrix.Value, m.Affine.Offset)
-		}
-		t["game data?"] = data.String()
+		t["game data?"] = m.Data().String()
 	}
 	return t
 }
@@ -99,9 +84,9 @@ func (t terms) add(name string, v reflect.Value) {
 			t.add(name, v.Index(0))
 			return
 		}
-		var d digest
+		var d model.Digest
 		for _, b := range fmt.Append(nil, v.Interface()) {
-			d.add(uint64(b))
+			d.Add(uint64(b))
 		}
 		t[name] = fmt.Sprintf("%d values, %v", v.Len(), d)
 	default:
@@ -110,12 +95,12 @@ func (t terms) add(name string, v reflect.Value) {
 }
 
 func describeGraph(g *network.Graph) string {
-	var d digest
+	var d model.Digest
 	edges := 0
 	for i := range g.Agents() {
 		for j, w := range g.Neighbors(i) {
-			d.add(uint64(i)<<32 | uint64(j))
-			d.add(math.Float64bits(w))
+			d.Add(uint64(i)<<32 | uint64(j))
+			d.Add(math.Float64bits(w))
 			edges++
 		}
 	}
@@ -146,23 +131,3 @@ func shown(term string) string {
 	}
 	return fmt.Sprintf("%.80q", term)
 }
-
-// A digest tells data apart; it is no defence against forgery. Checkpoints store
-// it, so it must not change.
-type digest uint64
-
-func (d *digest) add(word uint64) {
-	h := (uint64(*d) ^ word + 1) * 0x9e3779b97f4a7c15
-	*d = digest(h ^ h>>29)
-}
-
-// addRounded ignores the last bits, in which processors that fuse operations differ.
-func (d *digest) addRounded(vectors ...[]float64) {
-	for _, v := range vectors {
-		for _, x := range v {
-			d.add(uint64(math.Float32bits(float32(x))))
-		}
-	}
-}
-
-func (d digest) String() string { return fmt.Sprintf("digest %08x", uint64(d)>>32) }

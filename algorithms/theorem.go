@@ -104,12 +104,14 @@ func (t *theorem) choose(s *Steps) error {
 	if t.agrees == edgeBased {
 		s.Auxiliary = orOne(s.Auxiliary, func() float64 { return auxiliary(0) })
 	}
-	e := t.env
-	s.Primal, s.Auxiliary, s.Dual = e.forAgents(s.Primal, primal), e.forAgents(s.Auxiliary, auxiliary), e.forAgents(s.Dual, dual)
 	if t.knows == tracking {
 		s.Tracking = cmp.Or(s.Tracking, s.Gain/tau)
 	}
-	return nil
+	var errs [3]error
+	s.Primal, errs[0] = t.env.forAgents(s.Primal, primal)
+	s.Auxiliary, errs[1] = t.env.forAgents(s.Auxiliary, auxiliary)
+	s.Dual, errs[2] = t.env.forAgents(s.Dual, dual)
+	return cmp.Or(errs[:]...)
 }
 
 func (t *theorem) warn(s *Steps) {

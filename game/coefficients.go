@@ -47,6 +47,7 @@ func readMean(m *model.Game, dst []float64, path string, d sampler.Distribution)
 	}
 	tables, other := drawer.Sources()
 	m.Scenarios = m.Scenarios || len(tables) > 0
+	digestLaw(&m.Noise, d)
 	m.Drawn = m.Drawn || !onlyNormal(d)
 	m.Random = m.Random || m.Scenarios || other
 	return other || len(tables) > 0, nil
@@ -125,4 +126,24 @@ func direct(d sampler.Distribution) sampler.Distribution {
 		return v.Elem().Interface().(sampler.Distribution)
 	}
 	return d
+}
+
+// digestLaw takes in what a law has beside its mean.
+func digestLaw(digest *model.Digest, d sampler.Distribution) {
+	switch d := direct(d).(type) {
+	case sampler.Normal:
+		digest.AddRounded(1, d.Mean, d.SD)
+	case sampler.Uniform:
+		digest.AddRounded(2, d.Low, d.High)
+	case sampler.LogNormal:
+		digest.AddRounded(3, d.Mu, d.Sigma)
+	case sampler.Scenarios:
+		digest.AddRounded(4, float64(d.Data.RawMatrix().Rows))
+	case sampler.Repeat:
+		digestLaw(digest, d.Of)
+	case sampler.Joint:
+		for _, part := range d {
+			digestLaw(digest, part)
+		}
+	}
 }

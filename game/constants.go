@@ -24,7 +24,7 @@ type Constants struct {
 // Constants returns the constants of a game that is all here. Those of a game
 // given by coefficients are computed, without any dense eigenvalue problem.
 // Those of a game given by funcs are estimated as by [operator.Estimate], in the
-// local sets around a point, which may be nil for the origin.
+// local sets: around a start, which may be nil for the origin, and around the equilibrium.
 func (g *Game) Constants(ctx context.Context, around []float64) (Constants, error) {
 	if around == nil {
 		around = make([]float64, g.Dim())

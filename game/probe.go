@@ -6,8 +6,12 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/sgne-go/sgne/internal/spectrum"
+	"github.com/sgne-go/sgne/internal/vi"
 	"github.com/sgne-go/sgne/operator"
 	"github.com/sgne-go/sgne/sampler"
 )
@@ -87,6 +91,18 @@ func (g *Game) estimateConstants(ctx context.Context, around []float64) (c Const
 		return c, err
 	}
 	c.Constants, err = operator.Estimate(p.operator(p.gradient), p.region)
+	// A nonlinear game may be far steeper where a run will end than where it starts.
+	if end := p.equilibrium(ctx, g); end != nil && err == nil {
+		spread := max(floats.Distance(end, p.region.Center, math.Inf(1)), floats.Norm(end, math.Inf(1))/16) / 16
+		region := operator.Region{Center: end, Domain: p.region.Domain, Spread: spread}
+		if there, err := operator.Estimate(p.operator(p.gradient), region); err == nil {
+			c.Constants = operator.Constants{
+				Monotonicity: min(c.Monotonicity, there.Monotonicity), Lipschitz: max(c.Lipschitz, there.Lipschitz),
+				Cocoercivity: leastCocoercivity(c.Constants, there), Symmetric: c.Symmetric && there.Symmetric,
+			}
+			p.region.Center = end
+		}
+	}
 	switch c.Coupling = c.Lipschitz; {
 	case g.m.Coupled != nil:
 		c.Coupling = spectrum.Norm(g.m.Coupled.Matrix)
@@ -99,4 +115,23 @@ func (g *Game) estimateConstants(ctx context.Context, around []float64) (c Const
 		c.AggregateLipschitz, c.Coupling = byAverage.Lipschitz, byAverage.Lipschitz
 	}
 	return c, p.blame(err)
+}
+
+// leastCocoercivity passes over a region where F is constant, whose 0 says nothing.
+func leastCocoercivity(a, b operator.Constants) float64 {
+	if a.Lipschitz == 0 || b.Lipschitz == 0 {
+		return max(a.Cocoercivity, b.Cocoercivity)
+	}
+	return min(a.Cocoercivity, b.Cocoercivity)
+}
+
+// equilibrium returns a rough one that is not the center, or nil if it finds none quickly.
+func (p *prober) equilibrium(ctx context.Context, g *Game) []float64 {
+	problem := vi.ProblemOf(g.m)
+	problem.Gradient = p.gradient
+	s, err := vi.Solve(ctx, problem, vi.Options{Tolerance: 1e-4, Start: p.region.Center, Limit: 500})
+	if err != nil || s.Status == vi.Diverged || s.Status == vi.Infeasible || slices.Equal(s.X, p.region.Center) || !(s.Residual < 1) && s.Status != vi.Rounding {
+		return nil
+	}
+	return s.X
 }

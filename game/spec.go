@@ -180,6 +180,7 @@ func (f *funcs) add(i int, a Agent) *FieldError {
 	}
 	agent.tables, agent.continuous = drawer.Sources()
 	m.Random = m.Random || agent.random()
+	digestLaw(&m.Noise, a.Noise)
 	m.Drawn = m.Drawn || agent.random() && !(a.AffineInNoise && onlyNormal(a.Noise))
 	m.Scenarios = m.Scenarios || len(agent.tables) > 0
 	m.Known = m.Known && (agent.known() || a.Expected != nil)

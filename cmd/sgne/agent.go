@@ -41,6 +41,9 @@ func (in *invocation) agent() (int, error) {
 			_, _ = fmt.Fprintln(in.stderr, "sgne: listening at", in.nats.Server.URL()) // a lost note is no failure
 		}
 	}
+	if limit := in.settings.Timeout; limit > 0 && in.nats.StartTimeout == 0 {
+		in.nats.StartTimeout = limit
+	}
 	conn, err := natsnet.Connect(in.ctx, in.nats)
 	if _, byPeer := errors.AsType[*natsnet.PeerError](err); byPeer || errors.Is(err, context.DeadlineExceeded) || errors.Is(err, context.Canceled) {
 		return in.reportUnstarted(err)

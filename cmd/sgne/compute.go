@@ -26,18 +26,23 @@ func (in *invocation) load() (*gamefile.File, error) {
 	if extension := strings.ToLower(filepath.Ext(in.plot)); in.plot != "" && !slices.Contains([]string{".svg", ".png", ".pdf"}, extension) {
 		return nil, fmt.Errorf("--plot %q: the file must end in .svg, .png or .pdf", in.plot)
 	}
+	f, err := gamefile.Read(in.path)
+	if err != nil {
+		return nil, err
+	}
+	taken := map[string]string{in.path: "the game file", f.ScenarioFile: "the scenario data", in.start: "the start"}
 	for _, path := range []string{in.trace, in.plot, s.CheckpointFile} {
 		if path == "" {
 			continue
 		} else if err := atomicfile.Check(path); err != nil {
 			return nil, err
-		} else if sameFile(path, in.path) {
-			return nil, fmt.Errorf("cannot write %s: it is the game file", path)
 		}
-	}
-	f, err := gamefile.Read(in.path)
-	if err != nil {
-		return nil, err
+		for other, use := range taken {
+			if sameFile(path, other) {
+				return nil, fmt.Errorf("cannot write %s: it is %s", path, use)
+			}
+		}
+		taken[path] = "named by another flag too"
 	}
 	f.Definition = nil // it is as large as the game
 	if in.start != "" {
@@ -56,7 +61,7 @@ func (in *invocation) load() (*gamefile.File, error) {
 func sameFile(a, b string) bool {
 	first, err := os.Stat(a)
 	second, otherErr := os.Stat(b)
-	return err == nil && otherErr == nil && os.SameFile(first, second)
+	return a == b || err == nil && otherErr == nil && os.SameFile(first, second)
 }
 
 func (in *invocation) solve() (int, error) {

@@ -174,6 +174,12 @@ func TestBadInputExitsWithTwoAndOneMessage(t *testing.T) {
 	}
 }
 
+func TestScenarioDataIsNotOverwritten(t *testing.T) {
+	out := sgne(t, "solve $ --trace $", testutil.Path("testdata/formats/game-1.json"), testutil.Path("testdata/formats/scenarios-1.csv"))
+	assert.Equal(t, exitInput, out.code)
+	assert.Contains(t, out.stderr, "it is the scenario data")
+}
+
 func TestAResultIsAStartAndCanBeChecked(t *testing.T) {
 	path := testutil.WriteFile(t, "result.json", sgne(t, "solve @mixed --json").stdout)
 	assert.Zero(t, sgne(t, "run @mixed --method fb --tolerance 1e-8 --json --start $", path).result(t, exitDone).Iterations)

@@ -23,6 +23,8 @@ type File struct {
 	Game *game.Game
 	// Graph is nil if the file has none, which the methods take as a cycle.
 	Graph *network.Graph
+	// ScenarioFile is the path of the scenario data that was read, if any.
+	ScenarioFile string
 }
 
 // Read reads a game file, and the scenario file that it names.
@@ -37,8 +39,9 @@ func Read(path string) (*File, error) {
 // A reader turns a document into a game.
 type reader struct {
 	*document
-	table   sampler.Scenarios
-	columns map[string]int
+	table     sampler.Scenarios
+	tablePath string
+	columns   map[string]int
 }
 
 // common are the keys of every kind, which follow its own.
@@ -57,7 +60,7 @@ func readGame(name string, data []byte, load func(path string, columns ...string
 	if r.err != nil {
 		return nil, r.err
 	}
-	f := &File{Definition: []func(selection value) game.Definition{r.quadratic, r.cournot, r.aggregative}[kind](top[3])}
+	f := &File{ScenarioFile: r.tablePath, Definition: []func(selection value) game.Definition{r.quadratic, r.cournot, r.aggregative}[kind](top[3])}
 	if r.err != nil {
 		return nil, r.err
 	}
@@ -102,6 +105,7 @@ func (r *reader) loadScenarios(v value, load func(string, ...string) (sampler.Sc
 		return nil
 	}
 	var err error
+	r.tablePath = path
 	if r.table, err = load(path, names...); errors.Is(err, fs.ErrNotExist) {
 		r.fail(v, "%w", err)
 		return nil

@@ -1,7 +1,6 @@
 package gamefile
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -53,6 +52,7 @@ type header struct {
 	names   []string // as written
 	places  [][]int  // the cells that match each wanted column
 	found   int
+	numeric bool // a number stands below the first column found
 }
 
 // newHeader matches a record against the folded names of the wanted columns.
@@ -77,8 +77,35 @@ func newHeader(r records, wanted map[string][]int, count int) header {
 	return h
 }
 
-// findHeader returns the row, under any delimiter, that names the most of the
-// columns; of those the widest, since a title may repeat a name.
+// peek looks at the next row that is not blank.
+func (h *header) peek() {
+	below := h.records
+	column := slices.IndexFunc(h.places, func(places []int) bool { return len(places) > 0 })
+	for rows := 0; column >= 0 && rows < maxTitle; rows++ {
+		cells, _ := below.read() // nil on error, which the real pass reports
+		if place := h.places[column][0]; place < width(cells) {
+			_, point := numeral(cells[place], '.')
+			_, comma := numeral(cells[place], ',')
+			h.numeric = point || comma
+		}
+		if cells == nil || width(cells) > 0 {
+			return
+		}
+	}
+}
+
+// beats prefers the row that names more columns. A title may repeat a name, so
+// next it prefers the one with numbers below it, and then the wider.
+func (h *header) beats(other *header) bool {
+	if h.found != other.found {
+		return h.found > other.found
+	} else if h.numeric != other.numeric {
+		return h.numeric
+	}
+	return len(h.names) > len(other.names)
+}
+
+// findHeader returns the best row under any delimiter.
 func findHeader(text string, columns []string) header {
 	wanted := map[string][]int{}
 	for i, name := range columns {
@@ -95,7 +122,11 @@ func findHeader(text string, columns []string) header {
 				break
 			}
 			h := newHeader(r, wanted, len(columns))
-			if best.names == nil || h.found > best.found || h.found == best.found && len(h.names) > len(best.names) && delimiter != ' ' {
+			// A name may have spaces in it, so they delimit only where that is plain to see.
+			if h.peek(); delimiter == ' ' && !(h.numeric && h.found == len(columns) && (h.found > 1 || r.cells[0] == "#")) {
+				continue
+			}
+			if best.names == nil || h.beats(&best) {
 				best = h
 			}
 		}
@@ -139,7 +170,7 @@ func readScenarios(data []byte, columns []string) (sampler.Scenarios, *Error) {
 		labels[i] = fmt.Sprintf("column %.60q", name)
 	}
 	var numbers numerals
-	var summary *Error
+	rows, labelled := 0, false // labelled: the first row has a summary's label too, so it is data
 	for {
 		cells, err := h.read()
 		if err != nil {
@@ -165,12 +196,14 @@ func readScenarios(data []byte, columns []string) (sampler.Scenarios, *Error) {
 				return sampler.Scenarios{}, &Error{Line: h.line, Path: labels[i], Err: err}
 			}
 		}
-		if summary = nil; isSummary(cells[0]) {
-			summary = &Error{Line: h.line, Err: fmt.Errorf("the last row is labelled %q, so it is not an observation: delete it", cells[0])}
+		if rows++; rows == 1 {
+			labelled = isSummary(cells[0])
+		} else if !labelled && isSummary(cells[0]) {
+			return sampler.Scenarios{}, &Error{Line: h.line, Err: fmt.Errorf("the row is labelled %q, so it is not an observation: delete it", cells[0])}
 		}
 	}
 	values, fault := numbers.result(h.delimiter == ';' && len(h.names) > 1)
-	if fault = cmp.Or(summary, fault); fault == nil && len(values) == 0 {
+	if fault == nil && len(values) == 0 {
 		fault = &Error{Line: h.line, Err: errors.New("there are no rows below the header")}
 	}
 	if fault != nil {

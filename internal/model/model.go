@@ -47,6 +47,8 @@ type Game struct {
 	Random, Known, Scenarios bool
 	// Drawn says that some batch mean has no exact law, so its samples must be drawn.
 	Drawn bool
+	// Noise is the digest of the laws.
+	Noise Digest
 
 	// Reads reports which agents' decisions enter the costs of agents first to last.
 	Reads func(first, last int) []bool

@@ -226,7 +226,8 @@ func (s *system) solve(b *budget, start point, warm bool, accept func(point) boo
 		return r.best
 	}
 	// The units are a guess from the data, which a solution far out proves wrong.
-	for try := 0; try < 3 && r.best.status != Converged && !b.spent(); try++ {
+	runaway := s.size(point{x: far.x}) > 1e9
+	for try := 0; try < 3 && !runaway && r.best.status != Converged && !b.spent(); try++ {
 		s.remeasure(far)
 		again := s.newSearch(b, far, accept)
 		if !again.polish(far, 12) || again.best.status != Converged {
