@@ -36,7 +36,7 @@ func TestSolveWhereATotalForcesAHugePrice(t *testing.T) {
 	r := solve(t, game.Aggregative{
 		Size: 2, Slope: sampler.Fixed{0, 1e4}, Price: sampler.Fixed{1e-4, 0}, Capacity: []float64{1e-3, inf},
 		Agents: []game.Player{{MinTotal: new(1000.001)}},
-	}, algorithms.Settings{Tolerance: 1e-7})
+	}, algorithms.Settings{})
 	assert.InEpsilonSlice(t, []float64{1e-3, 1000, 2e7}, append(r.X, r.Multipliers...), 1e-9)
 }
 

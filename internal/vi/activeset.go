@@ -118,7 +118,7 @@ func (r *search) polish(start point, limit int) bool {
 		if settled || misses > limit/4+1 || count == limit || !r.budget.next() {
 			break
 		}
-		if slow := !changed && count > 0 && worst > previous/8 && regularization > 1e-14; slow || changed || count == 0 {
+		if slow := !changed && count > 0 && worst > previous/32 && regularization > 1e-14; slow || changed || count == 0 {
 			if slow {
 				regularization /= 1000
 			}
