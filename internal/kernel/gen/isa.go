@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"math"
+	"strings"
 
 	"github.com/mmcloughlin/avo/build"
 	"github.com/mmcloughlin/avo/operand"
@@ -45,8 +46,14 @@ func (g group) at(i int) operand.Op { return g[i%len(g)] }
 // apply emits op for each member, in Go's operand order, into new registers.
 func (s isa) apply(op func(...operand.Op), args ...group) group {
 	n := 0
-	for _, a := range args {
+	for i, a := range args {
 		n = max(n, len(a))
+		// The linker aligns data to 32 bytes, so a wide constant may straddle two
+		// cache lines. Its first word does not.
+		if m, ok := a[0].(operand.Mem); ok && s.wide() && strings.HasPrefix(m.Symbol.Name, wordPrefix) {
+			args[i] = group{s.register()}
+			build.VBROADCASTSD(m, args[i][0])
+		}
 	}
 	out := make(group, n)
 	for i := range out {
@@ -113,10 +120,12 @@ func (s isa) span(p reg.Register, first, stride, n int) group {
 
 var pool = map[uint64]operand.Mem{}
 
-// word returns a vector in memory with v in every lane.
+const wordPrefix = "word"
+
+// word returns a vector with v in every lane, as an operand for apply.
 func word(v uint64) group {
 	if _, ok := pool[v]; !ok {
-		pool[v] = table(fmt.Sprintf("c%016x", v), v, v, v, v, v, v, v, v)
+		pool[v] = table(fmt.Sprintf("%s%016x", wordPrefix, v), v, v, v, v)
 	}
 	return group{pool[v]}
 }

@@ -133,9 +133,10 @@ func (s isa) angle(low, high group) {
 		s.storePairs(low, high, s.apply(blend, swap, sin, cos), s.apply(blend, swap, cos, sin))
 		return
 	}
+	bit := s.load(word(1 << 10))
 	for i := range w {
 		swap := build.K()
-		build.VPTESTMQ(word(1 << 10)[0], w[i], swap)
+		build.VPTESTMQ(bit[0], w[i], swap)
 		build.VBLENDMPD(sin[i], cos[i], swap, r[i])
 		build.VBLENDMPD(cos[i], sin[i], swap, sin[i])
 	}
