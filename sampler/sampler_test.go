@@ -45,6 +45,15 @@ func draw(d *sampler.Drawer, first int64, n int) *mat.Dense {
 	return samples
 }
 
+// A resumed run relies on the draws of its seed, so they may never change. The
+// values are from a separate implementation of the addressing.
+func TestTheDrawsOfASeedAreFixed(t *testing.T) {
+	got := make([]float64, 2)
+	sampler.NewStream(1, 2, 3).Uniform(got[:1], 0)
+	drawer(t, sampler.Uniform{High: 1}).Draw(got[1:], sampler.NewStream(1, 2, 3), 0)
+	assert.Equal(t, []float64{0.4919377851981396, 0.7306074558755044}, got)
+}
+
 func TestPartsHaveTheirLawsAndAreIndependent(t *testing.T) {
 	const n = 100_000
 	d, mean := drawer(t, mixed), make([]float64, len(means))
