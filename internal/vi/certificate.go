@@ -53,25 +53,24 @@ func (s *system) resolve(b *budget, center, guess point, pull float64) point {
 	return inner.best.point
 }
 
-// walk takes proximal steps until visit returns true, and reports whether it did.
-func (s *system) walk(b *budget, start point, visit func(at, difference point) bool) bool {
+// walk takes proximal steps until visit returns true.
+func (s *system) walk(b *budget, start point, visit func(at, difference point) bool) {
 	at, guess := start, start
 	for i, pull := range pulls {
 		next := s.resolve(b, at, guess, pull)
 		if b.spent() {
-			return false
+			return
 		}
 		difference := next.clone()
 		difference.add(-1, at)
 		if at, guess = next, next.clone(); visit(at, difference) {
-			return true
+			return
 		}
 		// Steps that have not shrunk will go on in the same direction.
 		if i+1 < len(pulls) && s.size(difference) > 10 {
 			guess.add(pull/pulls[i+1], difference)
 		}
 	}
-	return false
 }
 
 // conflict returns weights of the rows that prove them to conflict on the box, or nil.
