@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/sgne-go/sgne/game"
+	"github.com/sgne-go/sgne/internal/kernel"
 	"github.com/sgne-go/sgne/internal/model"
 	"github.com/sgne-go/sgne/network"
 	"github.com/sgne-go/sgne/sampler"
@@ -140,16 +141,16 @@ func (s *Settings) checked(g *game.Game) (Settings, error) {
 	case s.StartMultipliers != nil && len(s.StartMultipliers) != g.NumMultipliers():
 		return *s, settingError("startmultipliers", "has %d entries, want %d", len(s.StartMultipliers), g.NumMultipliers())
 	case c != nil && !(min(c.Lipschitz, c.Cocoercivity, c.AggregateLipschitz, c.Coupling) >= 0 &&
-		model.Finite(c.Monotonicity, c.Lipschitz, c.Cocoercivity, c.AggregateLipschitz, c.Coupling)):
+		kernel.Finite(c.Monotonicity, c.Lipschitz, c.Cocoercivity, c.AggregateLipschitz, c.Coupling)):
 		return *s, settingError("constants", "must be finite, and all but the monotonicity at least 0")
 	}
 	for j, v := range s.Start {
-		if !model.Finite(v) {
+		if !kernel.Finite(v) {
 			return *s, settingError("start", "entry %d, of agent %d, is %v", j, m.Owner(j), v)
 		}
 	}
 	for r, v := range s.StartMultipliers {
-		if !model.Finite(v) {
+		if !kernel.Finite(v) {
 			return *s, settingError("startmultipliers", "entry %d is %v", r, v)
 		}
 	}

@@ -9,7 +9,7 @@ import (
 
 	"github.com/sgne-go/sgne/game"
 	"github.com/sgne-go/sgne/internal/box"
-	"github.com/sgne-go/sgne/internal/model"
+	"github.com/sgne-go/sgne/internal/kernel"
 )
 
 // Steps are the step sizes of the schemes with shared constraints. Those left
@@ -75,7 +75,7 @@ func (s *Steps) check(name string, agents int, use stepUse) error {
 			return settingError(f.name, "has %d values, want 1 or %d, one for each agent", n, agents)
 		}
 		for i, v := range f.values {
-			if v > 0 && model.Finite(v) {
+			if v > 0 && kernel.Finite(v) {
 				continue
 			} else if len(f.values) == 1 {
 				return settingError(f.name, "is %v, want a finite number above 0", v)

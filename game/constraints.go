@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/sgne-go/sgne/internal/kernel"
 	"github.com/sgne-go/sgne/internal/model"
 	"github.com/sgne-go/sgne/internal/sparse"
 	"github.com/sgne-go/sgne/operator"
@@ -92,7 +93,7 @@ func (c Constraints) install(m *model.Game) error {
 			if math.IsInf(b, 1) && all == nil {
 				clear(values) // 0 ≤ 1 keeps the row's place, and its multiplier at zero
 				b = 1
-			} else if !model.Finite(b) {
+			} else if !kernel.Finite(b) {
 				return fieldError(fmt.Sprintf("%s.rhs[%d]", part.name, r), -1, "is %v", b)
 			}
 			m.Shared.B = append(m.Shared.B, b)
@@ -117,7 +118,7 @@ func (c Constraints) installShares(m *model.Game) error {
 	m.Shared.Shares = mat.DenseCopyOf(c.Shares)
 	for r, b := range m.Shared.B {
 		column := mat.Col(nil, r, m.Shared.Shares)
-		if sum := floats.Sum(column); !model.Finite(sum) || math.Abs(sum-b) > 1e-12*floats.Norm(column, 1) {
+		if sum := floats.Sum(column); !kernel.Finite(sum) || math.Abs(sum-b) > 1e-12*floats.Norm(column, 1) {
 			return fieldError("shares", -1, "column %d sums to %v, want %v", r, sum, b)
 		}
 	}

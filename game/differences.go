@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/sgne-go/sgne/internal/kernel"
 	"github.com/sgne-go/sgne/internal/model"
 	"github.com/sgne-go/sgne/sampler"
 )
@@ -27,7 +28,7 @@ func (a *funcAgent) differences(dst, x, xi []float64) (worst float64) {
 		}
 	}
 	for _, span := range a.local.Spans {
-		if span.Term == nil && !model.Finite(dst[span.Lo:span.Hi]...) {
+		if span.Term == nil && !kernel.Finite(dst[span.Lo:span.Hi]...) {
 			a.differencesOnTotal(dst, x, xi, span)
 		}
 	}
@@ -45,7 +46,7 @@ func (a *funcAgent) differencesOnTotal(dst, x, xi []float64, span model.Span) {
 			pivot = k
 		}
 	}
-	if !model.Finite(dst[pivot]) || span.Min == span.Max {
+	if !kernel.Finite(dst[pivot]) || span.Min == span.Max {
 		dst[pivot] = 0
 	}
 	for k := span.Lo; k < span.Hi; k++ {

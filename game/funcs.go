@@ -112,7 +112,7 @@ func (a *funcAgent) gradient(w *work, dst, x []float64, d *draw) error {
 		err = a.average(w, dst, x, a.sampleGradient(w), a.BatchGradient, d)
 	}
 	switch {
-	case err != nil || model.Finite(dst...):
+	case err != nil || kernel.Finite(dst...):
 		return err
 	case a.Gradient == nil && a.BatchGradient == nil:
 		return errCostNotFinite
@@ -180,7 +180,7 @@ func (f *funcs) cost(w *work, i int, own, others []float64) (float64, error) {
 	}
 	var cost [1]float64
 	err := a.average(w, cost[:], f.argument(w, own, others), func(dst, x, xi []float64) { dst[0] = a.Cost(x, xi) }, nil, &expectation)
-	if err == nil && !model.Finite(cost[0]) {
+	if err == nil && !kernel.Finite(cost[0]) {
 		err = errCostNotFinite
 	}
 	if f.coupling != nil {

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/sgne-go/sgne/internal/box"
+	"github.com/sgne-go/sgne/internal/kernel"
 	"github.com/sgne-go/sgne/internal/model"
 	"github.com/sgne-go/sgne/internal/sparse"
 	"github.com/sgne-go/sgne/sampler"
@@ -55,11 +56,11 @@ func (q Quadratic) build() (*Game, error) {
 	}
 	setBox(&m.Local, 0, n, b)
 
-	if fixed, ok := q.Matrix.(sampler.Fixed); ok && len(fixed) == n*n && !model.Finite(fixed...) {
+	if fixed, ok := q.Matrix.(sampler.Fixed); ok && len(fixed) == n*n && !kernel.Finite(fixed...) {
 		e := nonFinite(fixed)
 		return nil, fieldError(fmt.Sprintf("matrix[%d][%d]", e/n, e%n), m.Owner(e/n), "is %v", fixed[e])
 	}
-	if fixed, ok := q.Offset.(sampler.Fixed); ok && len(fixed) == n && !model.Finite(fixed...) {
+	if fixed, ok := q.Offset.(sampler.Fixed); ok && len(fixed) == n && !kernel.Finite(fixed...) {
 		j := nonFinite(fixed)
 		return nil, fieldError(fmt.Sprintf("offset[%d]", j), m.Owner(j), "is %v", fixed[j])
 	}

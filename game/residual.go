@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/sgne-go/sgne/internal/kernel"
 	"github.com/sgne-go/sgne/internal/model"
 	"github.com/sgne-go/sgne/internal/vi"
 	"github.com/sgne-go/sgne/sampler"
@@ -29,7 +30,7 @@ func (g *Game) Residual(ctx context.Context, x, multipliers []float64) (Residual
 	if err := g.checkPoint(x); err != nil {
 		return Residual{}, err
 	}
-	if len(multipliers) != g.NumMultipliers() || !model.Finite(multipliers...) {
+	if len(multipliers) != g.NumMultipliers() || !kernel.Finite(multipliers...) {
 		return Residual{}, fmt.Errorf("game: want %d finite multipliers, got %d", g.NumMultipliers(), len(multipliers))
 	}
 	oracle, err := g.NewOracle(ctx, Sampling{Mode: sampler.Mean, Workers: 1})

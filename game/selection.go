@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/sgne-go/sgne/internal/box"
+	"github.com/sgne-go/sgne/internal/kernel"
 	"github.com/sgne-go/sgne/internal/model"
 )
 
@@ -43,7 +44,7 @@ func (s *Selection) install(m *model.Game) error {
 		}
 		parts[i] = make([]float64, m.Dim())
 		for j := range parts[i] {
-			if parts[i][j] = box.At(v, j, 0); !model.Finite(parts[i][j]) || i == 0 && parts[i][j] < 0 {
+			if parts[i][j] = box.At(v, j, 0); !kernel.Finite(parts[i][j]) || i == 0 && parts[i][j] < 0 {
 				return fieldError(fmt.Sprintf("%s[%d]", path, j), m.Owner(j), "is %v, but φ must be finite and convex", parts[i][j])
 			}
 		}
@@ -72,7 +73,7 @@ var errSelectionNotFinite = fmt.Errorf("the selection function %w", ErrNotFinite
 
 func (s *Selection) value(x, multipliers []float64) (v float64, err error) {
 	defer model.Recover("the selection function", &err)
-	if v = s.Value(x, multipliers); !model.Finite(v) {
+	if v = s.Value(x, multipliers); !kernel.Finite(v) {
 		return v, errSelectionNotFinite
 	}
 	return v, nil
@@ -98,7 +99,7 @@ func (s *Selection) gradient(dx, dMultipliers, x, multipliers []float64) (err er
 			}
 		}
 	}
-	if !model.Finite(dx...) || !model.Finite(dMultipliers...) {
+	if !kernel.Finite(dx...) || !kernel.Finite(dMultipliers...) {
 		return errSelectionNotFinite
 	}
 	return nil

@@ -86,7 +86,7 @@ func probe(f Operator, r Region) (*prober, error) {
 	switch {
 	case f.Dim < 1 || f.Apply == nil:
 		return nil, errors.New("operator: the operator needs a Dim and an Apply func")
-	case len(r.Center) > 1 && len(r.Center) != f.Dim || !finite(r.Center):
+	case len(r.Center) > 1 && len(r.Center) != f.Dim || !kernel.Finite(r.Center...):
 		return nil, fmt.Errorf("operator: the center must have 1 or %d finite entries", f.Dim)
 	case !(r.Spread >= 0) || r.Pairs < 0:
 		return nil, errors.New("operator: the spread and the number of pairs cannot be negative")
@@ -165,7 +165,7 @@ func (p *prober) along(x, direction []float64) []float64 {
 // compare tightens the constants by one pair, and returns x − y and
 // F(x) − F(y), or nil if the pair says nothing.
 func (p *prober) compare(x, y []float64) (step, change []float64) {
-	if !finite(x) || !finite(y) {
+	if !kernel.Finite(x...) || !kernel.Finite(y...) {
 		return nil, nil
 	}
 	change, other := make([]float64, len(x)), make([]float64, len(x))
@@ -175,7 +175,7 @@ func (p *prober) compare(x, y []float64) (step, change []float64) {
 	floats.Sub(change, other)
 	step = floats.SubTo(other, x, y)
 	length, size, product := floats.Norm(step, 2), floats.Norm(change, 2), floats.Dot(step, change)
-	if length <= 1e-7*p.Spread || !finite(change) {
+	if length <= 1e-7*p.Spread || !kernel.Finite(change...) {
 		return nil, nil
 	}
 	p.pairs++

@@ -58,7 +58,7 @@ func NewQuadratic(matrix mat.Symmetric, linear []float64) (*Quadratic, error) {
 		q.linear[j] = box.At(linear, j, 0)
 	}
 	var eigen mat.EigenSym
-	if !finite(q.matrix.Value) || !finite(linear) || !eigen.Factorize(matrix, true) {
+	if !kernel.Finite(q.matrix.Value...) || !kernel.Finite(linear...) || !eigen.Factorize(matrix, true) {
 		return nil, errors.New("operator: the quadratic is not finite")
 	}
 	if q.values = eigen.Values(nil); q.values[0] < -1e-12*q.values[n-1] {

@@ -3,7 +3,6 @@ package operator
 import (
 	"errors"
 	"fmt"
-	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/mat"
@@ -50,7 +49,7 @@ func Affine(m mat.Matrix, offset []float64) (Operator, error) {
 	if i, j, found := s.NonFinite(); found {
 		return Operator{}, fmt.Errorf("operator: matrix[%d][%d] is %v", i, j, s.At(i, j))
 	}
-	if !finite(offset) {
+	if !kernel.Finite(offset...) {
 		return Operator{}, errors.New("operator: the offset is not finite")
 	}
 	offset = slices.Clone(offset)
@@ -64,5 +63,3 @@ func Affine(m mat.Matrix, offset []float64) (Operator, error) {
 		Constants: Constants(spectrum.Of(s, 1e-12)),
 	}, nil
 }
-
-func finite(v []float64) bool { return kernel.Within(v, math.Inf(1)) }

@@ -101,7 +101,7 @@ func (b Ball) validate(dim int) error {
 	switch {
 	case len(b.Center) > 1 && len(b.Center) != dim:
 		return fmt.Errorf("center: has %d entries, want 1 or %d", len(b.Center), dim)
-	case !finite(b.Center):
+	case !kernel.Finite(b.Center...):
 		return errors.New("center: is not finite")
 	case !(b.Radius >= 0) || math.IsInf(b.Radius, 1):
 		return fmt.Errorf("radius: is %v, want a finite number of at least 0", b.Radius)
@@ -128,9 +128,9 @@ func (h HalfSpace) validate(dim int) error {
 	switch {
 	case len(h.Normal) != dim:
 		return fmt.Errorf("normal: has %d entries, want %d", len(h.Normal), dim)
-	case !finite(h.Normal) || kernel.Dot(h.Normal, h.Normal) == 0:
+	case !kernel.Finite(h.Normal...) || kernel.Dot(h.Normal, h.Normal) == 0:
 		return errors.New("normal: is zero or not finite")
-	case !finite([]float64{h.Offset}):
+	case !kernel.Finite(h.Offset):
 		return fmt.Errorf("offset: is %v", h.Offset)
 	}
 	return nil

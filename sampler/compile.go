@@ -58,8 +58,6 @@ type boundFunc struct {
 	draw   func([]float64)
 }
 
-func finite(v ...float64) bool { return kernel.Within(v, math.Inf(1)) }
-
 func (d *Drawer) add(l law, copies int, scale, shift, mean float64) {
 	at := len(d.mean)
 	for range copies {
@@ -82,7 +80,7 @@ func (d *Drawer) add(l law, copies int, scale, shift, mean float64) {
 }
 
 func (f Fixed) compile(d *Drawer, copies int) error {
-	if i := slices.IndexFunc(f, func(v float64) bool { return !finite(v) }); i >= 0 {
+	if i := slices.IndexFunc(f, func(v float64) bool { return !kernel.Finite(v) }); i >= 0 {
 		return fmt.Errorf("entry %d is %v", i, f[i])
 	}
 	for range copies {
@@ -92,7 +90,7 @@ func (f Fixed) compile(d *Drawer, copies int) error {
 }
 
 func (n Normal) compile(d *Drawer, copies int) error {
-	if !finite(n.Mean, n.SD) || n.SD < 0 {
+	if !kernel.Finite(n.Mean, n.SD) || n.SD < 0 {
 		return fmt.Errorf("normal: mean %v and sd %v must be finite, and sd at least 0", n.Mean, n.SD)
 	}
 	d.add(normal, copies, n.SD, n.Mean, n.Mean)
@@ -100,7 +98,7 @@ func (n Normal) compile(d *Drawer, copies int) error {
 }
 
 func (u Uniform) compile(d *Drawer, copies int) error {
-	if !finite(u.High-u.Low) || u.Low > u.High {
+	if !kernel.Finite(u.High-u.Low) || u.Low > u.High {
 		return fmt.Errorf("uniform: low %v and high %v must be finite, and low at most high", u.Low, u.High)
 	}
 	d.add(uniform, copies, u.High-u.Low, u.Low, u.Low/2+u.High/2)
@@ -109,7 +107,7 @@ func (u Uniform) compile(d *Drawer, copies int) error {
 
 func (l LogNormal) compile(d *Drawer, copies int) error {
 	mean := math.Exp(l.Mu + l.Sigma*l.Sigma/2)
-	if !finite(l.Mu, mean) || l.Sigma < 0 {
+	if !kernel.Finite(l.Mu, mean) || l.Sigma < 0 {
 		return fmt.Errorf("lognormal: mu %v and sigma %v must give a finite mean, and sigma be at least 0", l.Mu, l.Sigma)
 	}
 	d.add(logNormal, copies, l.Sigma, l.Mu, mean)
@@ -176,7 +174,7 @@ func (c custom) compile(d *Drawer, copies int) error {
 		b.draw = c.bind(&b.stream)
 		return b
 	}}
-	if c.mean == nil || !finite(c.mean...) {
+	if c.mean == nil || !kernel.Finite(c.mean...) {
 		d.meanUnknown, c.mean = true, make([]float64, c.size)
 	}
 	for range copies {

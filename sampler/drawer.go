@@ -59,7 +59,7 @@ func (d *Drawer) Mean(dst []float64) error {
 		for r := range rows {
 			row := t.data.RawRowView(r)
 			for i, c := range t.columns {
-				if !finite(row[c]) {
+				if !kernel.Finite(row[c]) {
 					return fmt.Errorf("scenarios: row %d, column %d is %v", r, c, row[c])
 				}
 				dst[t.at[i]] += row[c]

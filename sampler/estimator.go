@@ -142,7 +142,7 @@ func (b Batch) Validate() error {
 	switch {
 	case b == Batch{}:
 		return nil
-	case !finite(b.Scale, b.Shift, b.Power, b.Ratio) || b.Scale <= 0:
+	case !kernel.Finite(b.Scale, b.Shift, b.Power, b.Ratio) || b.Scale <= 0:
 		return fmt.Errorf("the size or scale is %v, want finite numbers and a scale above 0", b.Scale)
 	case b.Power < 0 || b.Power > 0 && b.Shift <= 0:
 		return fmt.Errorf("the shift is %v and the power %v, want both above 0", b.Shift, b.Power)

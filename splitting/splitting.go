@@ -108,7 +108,7 @@ func Iterate(ctx context.Context, t Map, w []float64, limit int, tolerance float
 		if err := t(next, w, k); err != nil {
 			return k, err
 		}
-		if !kernel.Within(next, math.Inf(1)) {
+		if !kernel.Finite(next...) {
 			return k, ErrDiverged
 		}
 		move := floats.Distance(next, w, math.Inf(1))

@@ -78,6 +78,9 @@ func Dot(x, y []float64) float64 {
 	return sum
 }
 
+// Finite reports whether no entry is NaN or infinite.
+func Finite(v ...float64) bool { return Within(v, math.Inf(1)) }
+
 // Within reports whether no entry is NaN and all are below limit in size. The
 // limit must be a power of two or +Inf.
 func Within(v []float64, limit float64) bool {

@@ -3,7 +3,6 @@ package model
 import (
 	"errors"
 	"fmt"
-	"math"
 	"slices"
 
 	"github.com/sgne-go/sgne/internal/box"
@@ -46,9 +45,6 @@ func (t *Term) Opaque() bool {
 
 // ErrNotFinite is the cause when a user's func returns NaN or an infinity.
 var ErrNotFinite = errors.New("returned a value that is not finite")
-
-// Finite reports whether no entry is NaN or infinite.
-func Finite(v ...float64) bool { return kernel.Within(v, math.Inf(1)) }
 
 // Recover turns a panic in the named func into an error. It must be deferred.
 func Recover(name string, err *error) {
@@ -132,7 +128,7 @@ func (l *Local) Prox(dst, x, steps []float64, lo int) error {
 func (t *Term) resolve(dst, x []float64, step float64) (err error) {
 	defer Recover("the local resolvent", &err)
 	t.Resolve(dst, x, step)
-	if !Finite(dst...) && Finite(x...) {
+	if !kernel.Finite(dst...) && kernel.Finite(x...) {
 		return fmt.Errorf("the local resolvent %w", ErrNotFinite)
 	}
 	return nil

@@ -59,7 +59,7 @@ func (a *Answer) addErrors(ctx context.Context, m *model.Game) error {
 		sensitivity.Add(factor)
 	}
 	a.StandardErrors, a.MultiplierErrors = sensitivity.Errors()
-	if !model.Finite(a.StandardErrors...) || !model.Finite(a.MultiplierErrors...) {
+	if !kernel.Finite(a.StandardErrors...) || !kernel.Finite(a.MultiplierErrors...) {
 		a.StandardErrors, a.MultiplierErrors = nil, nil
 		a.warn("there are no standard errors: the gradient's spread is not finite")
 		return nil

@@ -231,7 +231,7 @@ func (m *Matrix) Symmetric(tolerance float64) bool {
 
 // NonFinite returns the place of the first entry that is NaN or infinite.
 func (m *Matrix) NonFinite() (i, j int, found bool) {
-	if kernel.Within(m.Value, math.Inf(1)) {
+	if kernel.Finite(m.Value...) {
 		return 0, 0, false
 	}
 	e := slices.IndexFunc(m.Value, func(v float64) bool { return v-v != 0 })

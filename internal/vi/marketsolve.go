@@ -6,7 +6,6 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/sgne-go/sgne/internal/kernel"
-	"github.com/sgne-go/sgne/internal/model"
 )
 
 func (a *marketAlgebra) factor(s *system, diagonal point) bool {
@@ -36,7 +35,7 @@ func (a *marketAlgebra) factor(s *system, diagonal point) bool {
 		}
 	}
 	if !a.coupled {
-		return model.Finite(a.plainOf...)
+		return kernel.Finite(a.plainOf...)
 	}
 	k := a.factors.Reset(groups)
 	for g := range groups {
