@@ -35,12 +35,7 @@ type agreement struct {
 // hostedSteps has one step for each hosted agent, or one for all.
 type hostedSteps []float64
 
-func (e *Env) hosted(steps []float64) hostedSteps {
-	if len(steps) == 1 {
-		return steps
-	}
-	return steps[e.m.First:e.m.Last]
-}
+func (e *Env) hosted(steps []float64) hostedSteps { return part(steps, e.m.First, e.m.Last) }
 
 func (s hostedSteps) at(i int) float64 { return box.At(s, i, 0) }
 

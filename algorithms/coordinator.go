@@ -20,9 +20,9 @@ import (
 type coordinator struct {
 	env       *Env
 	leads     bool
-	blocks    *blocks // shard 0 has every agent's
-	tally     tally   // of the same
-	primal    []float64
+	blocks    *blocks   // shard 0 has every agent's
+	tally     tally     // of the same
+	primal    []float64 // α, as one value or by agent
 	primalOf  []float64 // α, as one value or by hosted variable
 	dual      float64
 	exchange  *network.Exchange
@@ -57,7 +57,7 @@ func newCoordinator(e *Env, name string, steps *Steps) (*coordinator, error) {
 	if err := c.chooseSteps(name, constants, steps); err != nil {
 		return nil, err
 	}
-	c.primal, c.dual = e.expand(steps.Primal), steps.Dual[0]
+	c.primal, c.dual = steps.Primal, steps.Dual[0]
 	c.primalOf = e.perVariable(steps.Primal)
 	if err := c.connect(); err != nil {
 		return nil, err

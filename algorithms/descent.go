@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/sgne-go/sgne/internal/box"
 	"github.com/sgne-go/sgne/internal/dense"
 	"github.com/sgne-go/sgne/internal/kernel"
 	"github.com/sgne-go/sgne/network"
@@ -51,7 +52,7 @@ func newDescent(r *responder, euclidean bool) (*descent, error) {
 	size := n + len(r.blocks.b)
 	d.gradient, d.multipliers, d.diagonal = make([]float64, size), make([]float64, size-n), slices.Repeat([]float64{1 / r.dual}, size)
 	for j := range n {
-		d.diagonal[j] = 1 / r.primal[e.m.Owner(j)]
+		d.diagonal[j] = 1 / box.At(r.primal, e.m.Owner(j), 0)
 	}
 	for i := range d.work {
 		d.work[i] = make([]float64, size)

@@ -142,7 +142,7 @@ func (r *responder) iterate(lo, hi int) error {
 // at α and is halved until it suits ℓ_i.
 func (r *responder) minimize(agent, lo, hi int) error {
 	local, start := &r.env.m.Local, r.env.m.Starts[agent]
-	alpha, p, y := r.primal[agent], r.point[lo:hi], r.next[lo:hi:hi]
+	alpha, p, y := box.At(r.primal, agent, 0), r.point[lo:hi], r.next[lo:hi:hi]
 	ahead, slope, trial, work := r.scratch[0][lo:hi:hi], r.scratch[1][lo:hi:hi], r.scratch[2][lo:hi:hi], r.scratch[3][lo:hi:hi]
 	if err := local.Project(y, r.x[lo:hi], start); err != nil {
 		return err

@@ -239,9 +239,9 @@ func (r *run) spent() (int64, bool) {
 func (r *run) advance(until int) (Status, error) {
 	alone := r.env.group.Count == 1
 	began := time.Now()
-	r.link.count(true)
+	r.link.counting = true
 	defer func() {
-		r.link.count(false)
+		r.link.counting = false
 		r.stepping += time.Since(began)
 	}()
 	for r.now.Iteration < until {

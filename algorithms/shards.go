@@ -26,8 +26,6 @@ type link struct {
 	steppingAtMeeting time.Duration
 }
 
-func (l *link) count(on bool) { l.counting = on }
-
 func (l *link) Send(to int, message []byte) error {
 	if l.counting {
 		l.messages++

@@ -3,7 +3,6 @@ package algorithms
 import (
 	"cmp"
 	"math"
-	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -116,14 +115,6 @@ func (e *Env) forAgents(steps []float64, value func(agent int) float64) ([]float
 			steps[i] = value(i)
 		}
 	})
-}
-
-// expand returns the steps with one for each agent.
-func (e *Env) expand(steps []float64) []float64 {
-	if len(steps) == 1 {
-		return slices.Repeat(steps, e.m.Agents())
-	}
-	return steps
 }
 
 // warnAbove warns of the first hosted agent whose step passes its bound.
