@@ -28,9 +28,6 @@ type Quadratic struct {
 	Selection        *Selection
 }
 
-// maxQuadratic bounds the order of the matrix, which is dense.
-const maxQuadratic = 1 << 14
-
 // affine is the form of a quadratic game. An agent numbers its coefficients row
 // by row, with the offset as a last column.
 type affine struct {
@@ -41,8 +38,8 @@ type affine struct {
 func (q Quadratic) build() (*Game, error) {
 	total := 0
 	for _, size := range q.Sizes {
-		if total += min(max(size, 0), maxQuadratic+1); total > maxQuadratic {
-			return nil, fieldError("sizes", -1, "add up to more than %d, the limit for a dense matrix", maxQuadratic)
+		if total += min(max(size, 0), model.MaxQuadratic+1); total > model.MaxQuadratic {
+			return nil, fieldError("sizes", -1, "add up to more than %d, the limit for a dense matrix", model.MaxQuadratic)
 		}
 	}
 	m, err := newModel("sizes", "", len(q.Sizes), func(i int) int { return q.Sizes[i] })

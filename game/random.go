@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/sgne-go/sgne/internal/model"
 	"github.com/sgne-go/sgne/sampler"
 )
 
@@ -141,7 +142,7 @@ func RandomSelection(agents, size int, seed uint64) Aggregative {
 // where the mean of M is I + BᵀB/players for a standard normal B, and the
 // antidiagonal of M is normal with the given standard deviation.
 func RandomLinear(players int, sd float64, seed uint64) Quadratic {
-	if players < 1 || players > maxQuadratic {
+	if players < 1 || players > model.MaxQuadratic {
 		return Quadratic{}
 	}
 	d, b := newDice(seed), mat.NewDense(players, players, nil)

@@ -6,6 +6,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/sgne-go/sgne/game"
+	"github.com/sgne-go/sgne/internal/model"
 	"github.com/sgne-go/sgne/sampler"
 )
 
@@ -20,8 +21,8 @@ func (r *reader) quadratic(selection value) game.Definition {
 	n := 0
 	for entry := range r.entries(f[0]) {
 		size := r.whole(entry, 1)
-		if n, q.Sizes = n+size, append(q.Sizes, size); n > maxOrder {
-			r.fail(f[0], "%w: a quadratic game may have at most %d variables", ErrTooLarge, maxOrder)
+		if n, q.Sizes = n+size, append(q.Sizes, size); n > model.MaxQuadratic {
+			r.fail(f[0], "%w: a quadratic game may have at most %d variables", ErrTooLarge, model.MaxQuadratic)
 		}
 	}
 	if n == 0 {

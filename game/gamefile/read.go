@@ -49,7 +49,7 @@ var common = []string{"format", "kind", "graph?", "selection?", "scenarios?"}
 
 func readGame(name string, data []byte, load func(path string, columns ...string) (sampler.Scenarios, error)) (*File, error) {
 	r := &reader{document: parse(name, data)}
-	top := r.members(r.root, "format", "kind", "graph?", "selection?", "scenarios?", "*")
+	top := r.members(r.root, slices.Concat(common, []string{"*"})...)
 	if got := r.string(top[0]); strings.TrimSpace(got) != format {
 		r.fail(top[0], "is %.40q, but this version of sgne reads %q", got, format)
 	}

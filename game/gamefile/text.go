@@ -22,7 +22,6 @@ const (
 	maxFileSize  = 2 << 30
 	maxDepth     = 32
 	maxVariables = 50_000_000
-	maxOrder     = 1 << 14 // of a quadratic game
 )
 
 // ErrTooLarge says that a file passes a limit on its size, its nesting or the sizes that it declares.

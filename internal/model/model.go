@@ -146,6 +146,9 @@ func (k *Market) Gradient(dst, own, sums []float64, group []int32, lo int) {
 	}
 }
 
+// MaxQuadratic bounds the variables of a quadratic game, whose matrix is dense.
+const MaxQuadratic = 1 << 14
+
 // Affine is the gradient F(x) = Matrix·x + Offset.
 type Affine struct {
 	Matrix *sparse.Matrix
