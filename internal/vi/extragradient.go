@@ -40,7 +40,14 @@ func (s *Solution) extragradient(b *budget, o Options, limit int) error {
 		}()
 	}
 	next, mixer, met := vector(), newAnderson(f.metric), math.MaxInt32
+	known := false // f.field starts with F at w
 	for count := 0; count < limit; count++ {
+		if !known {
+			if err := f.Evaluate(f.field[:f.n], w[:f.n]); err != nil {
+				return err
+			}
+		}
+		f.AddConstraints(f.field, w)
 		length := f.length
 		if err := f.step(next, w); err != nil {
 			return err
@@ -70,7 +77,8 @@ func (s *Solution) extragradient(b *budget, o Options, limit int) error {
 		if err := f.project(w, mixer.mix(w, next)); err != nil {
 			return err
 		}
-		if err := f.Evaluate(f.field[:f.n], w[:f.n]); undefined(err) {
+		err := f.Evaluate(f.field[:f.n], w[:f.n])
+		if known = err == nil; undefined(err) {
 			copy(w, next)
 			mixer.forget()
 		}
@@ -181,11 +189,8 @@ func (f *firstOrder) descend(dst, w, field []float64) error {
 }
 
 // step halves the length until the operator changes less than the point does, and
-// doubles it where it changes far less.
+// doubles it where it changes far less. The operator at w must be in f.field.
 func (f *firstOrder) step(next, w []float64) error {
-	if err := f.evaluate(f.field, w); err != nil {
-		return err
-	}
 	for ; f.length > 0x1p-200; f.length /= 2 {
 		floats.ScaleTo(f.steps, f.length, f.metric)
 		if err := f.descend(f.middle, w, f.field); err != nil {
