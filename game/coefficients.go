@@ -3,7 +3,6 @@ package game
 import (
 	"errors"
 	"fmt"
-	"reflect"
 	"slices"
 
 	"gonum.org/v1/gonum/mat"
@@ -61,7 +60,7 @@ func eachRandom(d sampler.Distribution, lo, hi int, f func(at int, part sampler.
 	}
 	var walk func(d sampler.Distribution, at int)
 	walk = func(d sampler.Distribution, at int) {
-		switch d := direct(d).(type) {
+		switch d := model.Direct(d).(type) {
 		case nil, sampler.Fixed:
 		case sampler.Joint:
 			for _, part := range d {
@@ -86,7 +85,7 @@ func eachRandom(d sampler.Distribution, lo, hi int, f func(at int, part sampler.
 // eachCell calls f on the entries of a distribution, numbered from at, that are
 // columns of scenario data.
 func eachCell(d sampler.Distribution, at int, f func(at int, data *mat.Dense, column int)) {
-	switch d := direct(d).(type) {
+	switch d := model.Direct(d).(type) {
 	case sampler.Scenarios:
 		for j := range d.Dim() {
 			column := j
@@ -109,7 +108,7 @@ func eachCell(d sampler.Distribution, at int, f func(at int, data *mat.Dense, co
 
 // onlyNormal reports whether all the random entries of a distribution are normal.
 func onlyNormal(d sampler.Distribution) bool {
-	switch d := direct(d).(type) {
+	switch d := model.Direct(d).(type) {
 	case sampler.Fixed, sampler.Normal:
 		return true
 	case sampler.Repeat:
@@ -120,17 +119,9 @@ func onlyNormal(d sampler.Distribution) bool {
 	return false
 }
 
-// direct returns the distribution that d points to, or d if it is no pointer.
-func direct(d sampler.Distribution) sampler.Distribution {
-	if v := reflect.ValueOf(d); v.Kind() == reflect.Pointer {
-		return v.Elem().Interface().(sampler.Distribution)
-	}
-	return d
-}
-
 // digestLaw takes in what a law has beside its mean.
 func digestLaw(digest *model.Digest, d sampler.Distribution) {
-	switch d := direct(d).(type) {
+	switch d := model.Direct(d).(type) {
 	case sampler.Normal:
 		digest.AddRounded(1, d.Mean, d.SD)
 	case sampler.Uniform:

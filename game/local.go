@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"math"
-	"reflect"
 	"slices"
 
 	"github.com/sgne-go/sgne/internal/box"
@@ -59,7 +58,7 @@ func setLocal(l *model.Local, lo, hi int, r operator.Resolvent) {
 	switch r := r.(type) {
 	case *operator.Box, *operator.Orthant, *operator.L1, *operator.Simplex, *operator.BoundedTotal,
 		*operator.Ball, *operator.HalfSpace, *operator.Product:
-		setLocal(l, lo, hi, reflect.ValueOf(r).Elem().Interface().(operator.Resolvent))
+		setLocal(l, lo, hi, model.Direct(r))
 		return
 	case operator.Box:
 		setBox(l, lo, hi, box.Box{Lower: r.Lower, Upper: r.Upper})

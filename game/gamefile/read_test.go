@@ -171,6 +171,15 @@ func TestWriteKeepsNamesAsTextAndRefusesFuncs(t *testing.T) {
 	assert.True(t, mat.Equal(data.Data, f.Definition.(game.Aggregative).Price.(sampler.Joint)[0].(sampler.Scenarios).Data))
 }
 
+func TestWriteTakesPointersToDistributions(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "a.json")
+	price := &sampler.Joint{&sampler.Normal{Mean: 1, SD: 2}, &sampler.Fixed{3}}
+	require.NoError(t, gamefile.Write(path, game.Aggregative{Size: 2, Price: price, Agents: make([]game.Player, 1)}, nil))
+	f, err := gamefile.Read(path)
+	require.NoError(t, err)
+	assert.Equal(t, sampler.Joint{sampler.Normal{Mean: 1, SD: 2}, sampler.Fixed{3}}, f.Definition.(game.Aggregative).Price)
+}
+
 // The file uses every key of the first release's format that one kind can; the
 // reference games use the rest. With the mean coefficients, firm 0 has
 // 4x₀ + x₁ = 9 − λ and firm 1 stops at its total of 1, so that the capacity of 2.5 gives λ = 2.

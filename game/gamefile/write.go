@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"io"
 	"path/filepath"
-	"reflect"
 	"slices"
 	"strconv"
 	"strings"
@@ -18,6 +17,7 @@ import (
 	"github.com/sgne-go/sgne/game"
 	"github.com/sgne-go/sgne/internal/atomicfile"
 	"github.com/sgne-go/sgne/internal/cell"
+	"github.com/sgne-go/sgne/internal/model"
 	"github.com/sgne-go/sgne/network"
 	"github.com/sgne-go/sgne/sampler"
 )
@@ -38,7 +38,7 @@ func Write(path string, d game.Definition, graph *network.Graph) error {
 		w.print("{")
 		w.key("format")
 		w.text(format)
-		switch d := reflect.Indirect(reflect.ValueOf(d)).Interface().(type) {
+		switch d := model.Direct(d).(type) {
 		case game.Quadratic:
 			w.quadratic(d, g.Dim())
 		case game.Cournot:
@@ -64,7 +64,7 @@ var errFuncs = errors.New("a game file cannot hold funcs")
 
 // scalars appends the entries of a distribution.
 func (w *writer) scalars(all []sampler.Distribution, d sampler.Distribution) []sampler.Distribution {
-	switch d := d.(type) {
+	switch d := model.Direct(d).(type) {
 	case nil:
 	case sampler.Fixed:
 		for j := range d {

@@ -1,0 +1,13 @@
+package model
+
+import "reflect"
+
+// Direct returns the value that an interface's pointer points to, or v if it
+// holds no pointer, so that a type switch need list only the values. What is
+// pointed to must implement T as well.
+func Direct[T any](v T) T {
+	if p := reflect.ValueOf(v); p.Kind() == reflect.Pointer {
+		return p.Elem().Interface().(T)
+	}
+	return v
+}
