@@ -19,6 +19,9 @@ func readMean(m *model.Game, dst []float64, path string, d sampler.Distribution)
 		clear(dst)
 		return false, nil
 	}
+	if model.Nil(d) {
+		return false, fieldError(path, -1, "is a nil pointer")
+	}
 	if n := d.Dim(); n != 1 && n != len(dst) {
 		return false, fieldError(path, -1, "has %d entries, want 1 or %d", n, len(dst))
 	}

@@ -54,7 +54,7 @@ type costs interface {
 // the funcs, the distributions and any resolvent that is not a box. Bad input
 // gives a [*FieldError].
 func New(d Definition) (*Game, error) {
-	if d == nil {
+	if model.Nil(d) {
 		return nil, errors.New("game: the definition is nil")
 	}
 	return d.build()

@@ -204,6 +204,13 @@ func TestCheckGradient(t *testing.T) {
 	assert.InEpsilon(t, 0.501/0.5, mismatch.Given/mismatch.Measured, 1e-8)
 }
 
+func TestANilDefinitionIsAnError(t *testing.T) {
+	for _, d := range []game.Definition{nil, (*game.Cournot)(nil)} {
+		_, err := game.New(d)
+		assert.ErrorContains(t, err, "the definition is nil")
+	}
+}
+
 func TestBadDefinitionsNameTheAgentAndTheField(t *testing.T) {
 	nan, fine := math.NaN(), game.Agent{Dim: 2, Gradient: func(_, _, _ []float64) {}}
 	spec := func(change func(*game.Agent)) game.Spec {
@@ -218,6 +225,7 @@ func TestBadDefinitionsNameTheAgentAndTheField(t *testing.T) {
 	shared := func(c game.Constraints) game.Spec { return game.Spec{Agents: []game.Agent{fine}, Shared: c} }
 	row := mat.NewDense(1, 2, []float64{1, 1})
 	for want, d := range map[string]game.Definition{
+		"firms[1].linear (agent 1): is a nil pointer": player(game.Player{Linear: (*sampler.Normal)(nil)}),
 		"agents: is empty":                            game.Spec{},
 		"agents[1].dim (agent 1)":                     spec(func(a *game.Agent) { a.Dim = 0 }),
 		"agents[1].gradient (agent 1)":                spec(func(a *game.Agent) { a.Gradient = nil }),

@@ -3,7 +3,8 @@ package operator
 import (
 	"errors"
 	"fmt"
-	"reflect"
+
+	"github.com/sgne-go/sgne/internal/model"
 )
 
 // A Resolvent is a maximal monotone operator B, known through (I + step·B)⁻¹.
@@ -24,8 +25,7 @@ func (f ResolventFunc) Resolve(dst, x []float64, step float64) { f(dst, x, step)
 // Validate reports what is wrong with a resolvent of this package in the given
 // dimension: a size, a NaN, an empty set. It accepts any other that is not nil.
 func Validate(r Resolvent, dim int) error {
-	v := reflect.ValueOf(r)
-	if r == nil || (v.Kind() == reflect.Pointer || v.Kind() == reflect.Func) && v.IsNil() {
+	if model.Nil(r) {
 		return errors.New("the resolvent is nil")
 	}
 	if c, ok := r.(interface{ validate(dim int) error }); ok {

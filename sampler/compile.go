@@ -11,6 +11,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/sgne-go/sgne/internal/kernel"
+	"github.com/sgne-go/sgne/internal/model"
 )
 
 // maxDim bounds the entries of a sample.
@@ -117,7 +118,7 @@ func (l LogNormal) compile(d *Drawer, copies int) error {
 func (j Joint) compile(d *Drawer, copies int) error {
 	for range copies {
 		for i, part := range j {
-			if part == nil {
+			if model.Nil(part) {
 				return fmt.Errorf("part %d is nil", i)
 			}
 			if err := part.compile(d, 1); err != nil {
@@ -129,7 +130,7 @@ func (j Joint) compile(d *Drawer, copies int) error {
 }
 
 func (r Repeat) compile(d *Drawer, copies int) error {
-	if r.Of == nil || r.N < 1 || r.N > maxDim/copies {
+	if model.Nil(r.Of) || r.N < 1 || r.N > maxDim/copies {
 		return fmt.Errorf("repeat: want a distribution and a count from 1 to %d, got %d", maxDim/copies, r.N)
 	}
 	return r.Of.compile(d, copies*r.N)

@@ -4,6 +4,8 @@ import (
 	"math/rand/v2"
 
 	"gonum.org/v1/gonum/mat"
+
+	"github.com/sgne-go/sgne/internal/model"
 )
 
 // A Distribution is the law of a random vector. Only this package implements
@@ -81,7 +83,7 @@ func (r Repeat) Dim() int { return r.N * Joint{r.Of}.Dim() }
 func (j Joint) Dim() int {
 	n := 0
 	for _, part := range j {
-		if part != nil {
+		if !model.Nil(part) {
 			n += part.Dim()
 		}
 	}

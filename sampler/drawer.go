@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/sgne-go/sgne/internal/kernel"
+	"github.com/sgne-go/sgne/internal/model"
 )
 
 // ErrNoMean says that a distribution's expectation is not known.
@@ -24,7 +25,7 @@ type Drawer struct {
 
 // NewDrawer checks a distribution and prepares it.
 func NewDrawer(dist Distribution) (*Drawer, error) {
-	if dist == nil {
+	if model.Nil(dist) {
 		return nil, errors.New("the distribution is nil")
 	}
 	n := dist.Dim()

@@ -160,14 +160,17 @@ func TestBatchSizes(t *testing.T) {
 
 func TestBadDistributions(t *testing.T) {
 	for want, d := range map[string]sampler.Distribution{
-		"sd -1":         sampler.Normal{SD: -1},
-		"low 2":         sampler.Uniform{Low: 2},
-		"finite mean":   sampler.LogNormal{Sigma: 100},
-		"part 1 is nil": sampler.Joint{sampler.Fixed{1}, nil},
-		"no column 5":   sampler.Scenarios{Data: table, Columns: []int{5}},
-		"no data":       sampler.Scenarios{},
-		"a Draw func":   sampler.Func{Size: 1},
-		"entries, want": sampler.Repeat{Of: sampler.Fixed{1}, N: 1 << 30},
+		"sd -1":               sampler.Normal{SD: -1},
+		"low 2":               sampler.Uniform{Low: 2},
+		"finite mean":         sampler.LogNormal{Sigma: 100},
+		"part 1 is nil":       sampler.Joint{sampler.Fixed{1}, nil},
+		"part 0 is nil":       sampler.Joint{(*sampler.Normal)(nil)},
+		"want a distribution": sampler.Repeat{Of: (*sampler.Normal)(nil), N: 2},
+		"distribution is nil": (*sampler.Normal)(nil),
+		"no column 5":         sampler.Scenarios{Data: table, Columns: []int{5}},
+		"no data":             sampler.Scenarios{},
+		"a Draw func":         sampler.Func{Size: 1},
+		"entries, want":       sampler.Repeat{Of: sampler.Fixed{1}, N: 1 << 30},
 	} {
 		_, err := sampler.NewDrawer(d)
 		assert.ErrorContains(t, err, want)

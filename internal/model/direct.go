@@ -11,3 +11,9 @@ func Direct[T any](v T) T {
 	}
 	return v
 }
+
+// Nil reports whether an interface is nil, or holds a nil pointer or func.
+func Nil(v any) bool {
+	p := reflect.ValueOf(v)
+	return v == nil || (p.Kind() == reflect.Pointer || p.Kind() == reflect.Func) && p.IsNil()
+}
