@@ -12,8 +12,8 @@ import (
 	"slices"
 
 	"github.com/sgne-go/sgne/game"
-	"github.com/sgne-go/sgne/internal/atomicfile"
-	"github.com/sgne-go/sgne/internal/peer"
+	"github.com/sgne-go/sgne/internal/base/atomicfile"
+	"github.com/sgne-go/sgne/internal/base/peer"
 	"github.com/sgne-go/sgne/operator"
 )
 

@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/sgne-go/sgne/internal/parallel"
+	"github.com/sgne-go/sgne/internal/base/parallel"
 	"github.com/sgne-go/sgne/network"
 	"github.com/sgne-go/sgne/splitting"
 )

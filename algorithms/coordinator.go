@@ -7,10 +7,10 @@ import (
 	"slices"
 
 	"github.com/sgne-go/sgne/game"
-	"github.com/sgne-go/sgne/internal/parallel"
-	"github.com/sgne-go/sgne/internal/peer"
-	"github.com/sgne-go/sgne/internal/sparse"
-	"github.com/sgne-go/sgne/internal/spectrum"
+	"github.com/sgne-go/sgne/internal/base/parallel"
+	"github.com/sgne-go/sgne/internal/base/peer"
+	"github.com/sgne-go/sgne/internal/linalg/sparse"
+	"github.com/sgne-go/sgne/internal/linalg/spectrum"
 	"github.com/sgne-go/sgne/network"
 	"github.com/sgne-go/sgne/splitting"
 )

@@ -7,9 +7,9 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/sgne-go/sgne/internal/box"
-	"github.com/sgne-go/sgne/internal/dense"
-	"github.com/sgne-go/sgne/internal/kernel"
+	"github.com/sgne-go/sgne/internal/base/box"
+	"github.com/sgne-go/sgne/internal/base/kernel"
+	"github.com/sgne-go/sgne/internal/linalg/dense"
 	"github.com/sgne-go/sgne/network"
 	"github.com/sgne-go/sgne/operator"
 	"github.com/sgne-go/sgne/splitting"

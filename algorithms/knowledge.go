@@ -2,9 +2,9 @@ package algorithms
 
 import (
 	"github.com/sgne-go/sgne/game"
-	"github.com/sgne-go/sgne/internal/box"
-	"github.com/sgne-go/sgne/internal/kernel"
-	"github.com/sgne-go/sgne/internal/parallel"
+	"github.com/sgne-go/sgne/internal/base/box"
+	"github.com/sgne-go/sgne/internal/base/kernel"
+	"github.com/sgne-go/sgne/internal/base/parallel"
 	"github.com/sgne-go/sgne/network"
 )
 

@@ -7,8 +7,8 @@ import (
 	"sync"
 
 	"github.com/sgne-go/sgne/game"
+	"github.com/sgne-go/sgne/internal/base/peer"
 	"github.com/sgne-go/sgne/internal/model"
-	"github.com/sgne-go/sgne/internal/peer"
 	"github.com/sgne-go/sgne/network"
 	"github.com/sgne-go/sgne/sampler"
 	"github.com/sgne-go/sgne/splitting"

@@ -4,9 +4,9 @@ import (
 	"cmp"
 	"math"
 
-	"github.com/sgne-go/sgne/internal/box"
-	"github.com/sgne-go/sgne/internal/parallel"
-	"github.com/sgne-go/sgne/internal/sparse"
+	"github.com/sgne-go/sgne/internal/base/box"
+	"github.com/sgne-go/sgne/internal/base/parallel"
+	"github.com/sgne-go/sgne/internal/linalg/sparse"
 )
 
 // A responder is the coordinator of a linearly coupled game, whose agents answer

@@ -14,9 +14,9 @@ import (
 	"time"
 
 	"github.com/sgne-go/sgne/game"
-	"github.com/sgne-go/sgne/internal/kernel"
+	"github.com/sgne-go/sgne/internal/base/kernel"
+	"github.com/sgne-go/sgne/internal/base/peer"
 	"github.com/sgne-go/sgne/internal/model"
-	"github.com/sgne-go/sgne/internal/peer"
 )
 
 const (

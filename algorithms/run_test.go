@@ -13,7 +13,7 @@ import (
 
 	"github.com/sgne-go/sgne/algorithms"
 	"github.com/sgne-go/sgne/game"
-	"github.com/sgne-go/sgne/internal/kernel"
+	"github.com/sgne-go/sgne/internal/base/kernel"
 	"github.com/sgne-go/sgne/internal/testutil"
 	"github.com/sgne-go/sgne/network"
 	"github.com/sgne-go/sgne/operator"

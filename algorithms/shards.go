@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/sgne-go/sgne/game"
+	"github.com/sgne-go/sgne/internal/base/peer"
 	"github.com/sgne-go/sgne/internal/model"
-	"github.com/sgne-go/sgne/internal/peer"
 	"github.com/sgne-go/sgne/network"
 )
 

@@ -9,10 +9,10 @@ import (
 	"slices"
 	"time"
 
+	"github.com/sgne-go/sgne/algorithms/internal/solve"
 	"github.com/sgne-go/sgne/game"
 	"github.com/sgne-go/sgne/internal/model"
-	"github.com/sgne-go/sgne/internal/solve"
-	"github.com/sgne-go/sgne/internal/vi"
+	"github.com/sgne-go/sgne/internal/solver"
 	"github.com/sgne-go/sgne/sampler"
 )
 
@@ -52,14 +52,14 @@ func Solve(ctx context.Context, g *game.Game, settings *Settings) (*Result, erro
 		}
 	}
 	a, err := solve.Solve(ctx, g, solve.Options{
-		Options: vi.Options{Tolerance: tolerance, Start: s.Start, Multipliers: s.StartMultipliers, Limit: s.Iterations, Record: record},
+		Options: solver.Options{Tolerance: tolerance, Start: s.Start, Multipliers: s.StartMultipliers, Limit: s.Iterations, Record: record},
 		Seed:    s.Seed, Workers: s.Workers, Samples: s.Samples, StandardError: s.StandardError,
 		BlackBox: s.Sampling == sampler.Draws || s.Samples > 0 && s.Sampling != sampler.Mean,
 	})
 	if a == nil && ctx.Err() == nil {
 		return nil, fmt.Errorf("algorithms: %w", err)
 	} else if a == nil {
-		a = &solve.Answer{Solution: &vi.Solution{X: make([]float64, m.Dim()), Multipliers: make([]float64, g.NumMultipliers()), Residual: math.NaN()}}
+		a = &solve.Answer{Solution: &solver.Solution{X: make([]float64, m.Dim()), Multipliers: make([]float64, g.NumMultipliers()), Residual: math.NaN()}}
 		copy(a.X, s.Start)
 	}
 	r := &Result{
@@ -95,23 +95,23 @@ func selectionAt(m *model.Game, x, multipliers []float64) *float64 {
 func (r *Result) conclude(a *solve.Answer, tolerance float64) error {
 	r.Status = Limit
 	switch a.Status {
-	case vi.Converged:
+	case solver.Converged:
 		if a.Shortfall != "" {
 			return fmt.Errorf("%w: %s", ErrLimit, a.Shortfall)
 		}
 		r.Status = Converged
 		return nil
-	case vi.Rounding:
+	case solver.Rounding:
 		return fmt.Errorf("%w: rounding leaves a residual of %.3g, above the tolerance %g; use larger units or a larger tolerance", ErrLimit, a.Residual, tolerance)
-	case vi.Diverged:
+	case solver.Diverged:
 		r.Status = Diverged
 		return fmt.Errorf("%w; the game may have no equilibrium", ErrDiverged)
-	case vi.Infeasible:
-		r.Status, r.Certificate = Infeasible, &Certificate{Conflict: vi.Support(a.Weights), Weights: a.Weights}
+	case solver.Infeasible:
+		r.Status, r.Certificate = Infeasible, &Certificate{Conflict: solver.Support(a.Weights), Weights: a.Weights}
 		return fmt.Errorf("%w: no point of the local sets meets the shared %s", ErrInfeasible, solve.List("row %d", r.Certificate.Conflict))
-	case vi.Unbounded:
+	case solver.Unbounded:
 		r.Status, r.Certificate = NoEquilibrium, &Certificate{Weights: a.Weights, Direction: a.Direction}
-		return fmt.Errorf("%w: the agents gain without end by moving %s", ErrNoEquilibrium, solve.List("x[%d]", vi.Support(a.Direction)))
+		return fmt.Errorf("%w: the agents gain without end by moving %s", ErrNoEquilibrium, solve.List("x[%d]", solver.Support(a.Direction)))
 	default:
 		return fmt.Errorf("%w: %d iterations left a residual of %.3g, above the tolerance %g", ErrLimit, a.Iterations, a.Residual, tolerance)
 	}

@@ -7,8 +7,8 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/sgne-go/sgne/game"
-	"github.com/sgne-go/sgne/internal/box"
-	"github.com/sgne-go/sgne/internal/kernel"
+	"github.com/sgne-go/sgne/internal/base/box"
+	"github.com/sgne-go/sgne/internal/base/kernel"
 )
 
 // Steps are the step sizes of the schemes with shared constraints. Those left

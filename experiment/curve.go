@@ -9,8 +9,8 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/sgne-go/sgne/algorithms"
-	"github.com/sgne-go/sgne/internal/atomicfile"
-	"github.com/sgne-go/sgne/internal/cell"
+	"github.com/sgne-go/sgne/internal/base/atomicfile"
+	"github.com/sgne-go/sgne/internal/base/cell"
 )
 
 // A Curve is a metric along the iterations, over one or many runs. A run that

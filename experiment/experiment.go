@@ -14,9 +14,9 @@ import (
 
 	"github.com/sgne-go/sgne/algorithms"
 	"github.com/sgne-go/sgne/game"
+	"github.com/sgne-go/sgne/internal/base/parallel"
+	"github.com/sgne-go/sgne/internal/base/progress"
 	"github.com/sgne-go/sgne/internal/model"
-	"github.com/sgne-go/sgne/internal/parallel"
-	"github.com/sgne-go/sgne/internal/progress"
 )
 
 // A Metric is the number that a curve follows. It may be called concurrently.

@@ -19,7 +19,7 @@ import (
 	"gonum.org/v1/plot/vg/vgpdf"
 	"gonum.org/v1/plot/vg/vgsvg"
 
-	"github.com/sgne-go/sgne/internal/atomicfile"
+	"github.com/sgne-go/sgne/internal/base/atomicfile"
 )
 
 // An Axis is what curves are plotted against.

@@ -7,9 +7,9 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/sgne-go/sgne/internal/kernel"
+	"github.com/sgne-go/sgne/internal/base/kernel"
+	"github.com/sgne-go/sgne/internal/base/parallel"
 	"github.com/sgne-go/sgne/internal/model"
-	"github.com/sgne-go/sgne/internal/parallel"
 	"github.com/sgne-go/sgne/sampler"
 )
 

@@ -4,8 +4,8 @@ import (
 	"context"
 	"math"
 
+	"github.com/sgne-go/sgne/internal/linalg/spectrum"
 	"github.com/sgne-go/sgne/internal/model"
-	"github.com/sgne-go/sgne/internal/spectrum"
 	"github.com/sgne-go/sgne/operator"
 )
 

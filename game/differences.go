@@ -5,7 +5,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/sgne-go/sgne/internal/kernel"
+	"github.com/sgne-go/sgne/internal/base/kernel"
 	"github.com/sgne-go/sgne/internal/model"
 	"github.com/sgne-go/sgne/sampler"
 )

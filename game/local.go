@@ -6,7 +6,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/sgne-go/sgne/internal/box"
+	"github.com/sgne-go/sgne/internal/base/box"
 	"github.com/sgne-go/sgne/internal/model"
 	"github.com/sgne-go/sgne/operator"
 )

@@ -5,9 +5,9 @@ import (
 	"math"
 	"slices"
 
-	"github.com/sgne-go/sgne/internal/box"
+	"github.com/sgne-go/sgne/internal/base/box"
+	"github.com/sgne-go/sgne/internal/linalg/sparse"
 	"github.com/sgne-go/sgne/internal/model"
-	"github.com/sgne-go/sgne/internal/sparse"
 	"github.com/sgne-go/sgne/sampler"
 )
 

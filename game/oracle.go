@@ -5,8 +5,8 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/sgne-go/sgne/internal/parallel"
-	"github.com/sgne-go/sgne/internal/sparse"
+	"github.com/sgne-go/sgne/internal/base/parallel"
+	"github.com/sgne-go/sgne/internal/linalg/sparse"
 	"github.com/sgne-go/sgne/sampler"
 )
 

@@ -10,8 +10,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/sgne-go/sgne/internal/spectrum"
-	"github.com/sgne-go/sgne/internal/vi"
+	"github.com/sgne-go/sgne/internal/linalg/spectrum"
+	"github.com/sgne-go/sgne/internal/solver"
 	"github.com/sgne-go/sgne/operator"
 	"github.com/sgne-go/sgne/sampler"
 )
@@ -127,10 +127,10 @@ func leastCocoercivity(a, b operator.Constants) float64 {
 
 // equilibrium returns a rough one that is not the center, or nil if it finds none quickly.
 func (p *prober) equilibrium(ctx context.Context, g *Game) []float64 {
-	problem := vi.ProblemOf(g.m)
+	problem := solver.ProblemOf(g.m)
 	problem.Gradient = p.gradient
-	s, err := vi.Solve(ctx, problem, vi.Options{Tolerance: 1e-4, Start: p.region.Center, Limit: 500})
-	if err != nil || s.Status == vi.Diverged || s.Status == vi.Infeasible || slices.Equal(s.X, p.region.Center) || !(s.Residual < 1) && s.Status != vi.Rounding {
+	s, err := solver.Solve(ctx, problem, solver.Options{Tolerance: 1e-4, Start: p.region.Center, Limit: 500})
+	if err != nil || s.Status == solver.Diverged || s.Status == solver.Infeasible || slices.Equal(s.X, p.region.Center) || !(s.Residual < 1) && s.Status != solver.Rounding {
 		return nil
 	}
 	return s.X

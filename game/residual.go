@@ -4,9 +4,9 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/sgne-go/sgne/internal/kernel"
+	"github.com/sgne-go/sgne/internal/base/kernel"
 	"github.com/sgne-go/sgne/internal/model"
-	"github.com/sgne-go/sgne/internal/vi"
+	"github.com/sgne-go/sgne/internal/solver"
 	"github.com/sgne-go/sgne/sampler"
 )
 
@@ -55,5 +55,5 @@ func (g *Game) Conflict(ctx context.Context) ([]int, error) {
 	if err := g.checkPoint(make([]float64, g.Dim())); err != nil {
 		return nil, err
 	}
-	return vi.Support(vi.ProblemOf(g.m).Conflict(ctx)), ctx.Err()
+	return solver.Support(solver.ProblemOf(g.m).Conflict(ctx)), ctx.Err()
 }

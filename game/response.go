@@ -11,10 +11,10 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/integrate/quad"
 
-	"github.com/sgne-go/sgne/internal/box"
+	"github.com/sgne-go/sgne/internal/base/box"
+	"github.com/sgne-go/sgne/internal/linalg/sparse"
 	"github.com/sgne-go/sgne/internal/model"
-	"github.com/sgne-go/sgne/internal/sparse"
-	"github.com/sgne-go/sgne/internal/vi"
+	"github.com/sgne-go/sgne/internal/solver"
 )
 
 // A Response is the best that one agent can do while the others stay put.
@@ -89,7 +89,7 @@ func (g *Game) respond(w *work, own, others []float64, shared *model.Shared) (Re
 		}
 	}
 	defer move(start)
-	p := &vi.Problem{Local: g.m.Local.Restrict(lo, hi), Shared: shared, Gradient: func(dst, y []float64) error {
+	p := &solver.Problem{Local: g.m.Local.Restrict(lo, hi), Shared: shared, Gradient: func(dst, y []float64) error {
 		move(y)
 		return g.costs.gradient(w, i, dst, own, others, &expectation)
 	}}
@@ -99,13 +99,13 @@ func (g *Game) respond(w *work, own, others []float64, shared *model.Shared) (Re
 	} else if err != nil {
 		return Response{}, err
 	}
-	s, err := vi.Solve(w.ctx, p, vi.Options{Tolerance: 1e-9, Start: start})
+	s, err := solver.Solve(w.ctx, p, solver.Options{Tolerance: 1e-9, Start: start})
 	r := Response{Cost: cost + penalty(&p.Local.Box, start), X: s.X, Gain: math.NaN()}
 	switch {
 	case err != nil:
-	case s.Status == vi.Diverged:
+	case s.Status == solver.Diverged:
 		r.Gain = math.Inf(1)
-	case s.Status == vi.Converged || s.Status == vi.Rounding:
+	case s.Status == solver.Converged || s.Status == solver.Rounding:
 		var smooth, local float64
 		if smooth, local, err = descent(p, start, s.X); err == nil && !math.IsNaN(cost) {
 			// The costs themselves are better where the gradient is steep, unless their difference is lost in them.
@@ -129,7 +129,7 @@ func penalty(b *box.Box, x []float64) (sum float64) {
 
 // descent returns how far the smooth cost and the local term fall from x to y. It
 // integrates their slopes, which needs no cost func and does not lose a small gain in a large cost.
-func descent(p *vi.Problem, x, y []float64) (smooth, local float64, err error) {
+func descent(p *solver.Problem, x, y []float64) (smooth, local float64, err error) {
 	n := len(x)
 	step, at, slope := floats.SubTo(make([]float64, n), y, x), make([]float64, n), make([]float64, n)
 	fall := func(gradient func() error) float64 {

@@ -5,8 +5,8 @@ import (
 	"math"
 	"slices"
 
-	"github.com/sgne-go/sgne/internal/box"
-	"github.com/sgne-go/sgne/internal/kernel"
+	"github.com/sgne-go/sgne/internal/base/box"
+	"github.com/sgne-go/sgne/internal/base/kernel"
 	"github.com/sgne-go/sgne/internal/model"
 )
 

@@ -8,8 +8,8 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/sgne-go/sgne/internal/linalg/sparse"
 	"github.com/sgne-go/sgne/internal/model"
-	"github.com/sgne-go/sgne/internal/sparse"
 	"github.com/sgne-go/sgne/operator"
 	"github.com/sgne-go/sgne/sampler"
 )

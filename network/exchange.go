@@ -6,8 +6,8 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/sgne-go/sgne/internal/kernel"
-	"github.com/sgne-go/sgne/internal/peer"
+	"github.com/sgne-go/sgne/internal/base/kernel"
+	"github.com/sgne-go/sgne/internal/base/peer"
 )
 
 // A Transport joins the processes of a run, which are called shards. It delivers

@@ -9,10 +9,10 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/sgne-go/sgne/internal/box"
-	"github.com/sgne-go/sgne/internal/kernel"
-	"github.com/sgne-go/sgne/internal/sparse"
-	"github.com/sgne-go/sgne/internal/spectrum"
+	"github.com/sgne-go/sgne/internal/base/box"
+	"github.com/sgne-go/sgne/internal/base/kernel"
+	"github.com/sgne-go/sgne/internal/linalg/sparse"
+	"github.com/sgne-go/sgne/internal/linalg/spectrum"
 )
 
 // A Region says where to probe an operator. The zero value probes around the origin.

@@ -6,7 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/sgne-go/sgne/internal/sparse"
+	"github.com/sgne-go/sgne/internal/linalg/sparse"
 )
 
 // An Entry is one element of a [Sparse] matrix.

@@ -5,7 +5,7 @@ import (
 	"math"
 	"sync"
 
-	"github.com/sgne-go/sgne/internal/kernel"
+	"github.com/sgne-go/sgne/internal/base/kernel"
 )
 
 // block is the number of values held at a time: they stay in the first cache.

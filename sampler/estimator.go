@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/sgne-go/sgne/internal/kernel"
+	"github.com/sgne-go/sgne/internal/base/kernel"
 )
 
 // Mode says how an average over a batch is obtained.

@@ -1,6 +1,6 @@
 package sampler
 
-import "github.com/sgne-go/sgne/internal/kernel"
+import "github.com/sgne-go/sgne/internal/base/kernel"
 
 // A Stream is an addressed sequence of random numbers.
 //

@@ -14,8 +14,8 @@ import (
 	"github.com/sgne-go/sgne/experiment"
 	"github.com/sgne-go/sgne/game"
 	"github.com/sgne-go/sgne/game/gamefile"
-	"github.com/sgne-go/sgne/internal/atomicfile"
-	"github.com/sgne-go/sgne/internal/progress"
+	"github.com/sgne-go/sgne/internal/base/atomicfile"
+	"github.com/sgne-go/sgne/internal/base/progress"
 	"github.com/sgne-go/sgne/network/natsnet"
 	"github.com/sgne-go/sgne/sampler"
 )

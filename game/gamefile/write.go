@@ -15,8 +15,8 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/sgne-go/sgne/game"
-	"github.com/sgne-go/sgne/internal/atomicfile"
-	"github.com/sgne-go/sgne/internal/cell"
+	"github.com/sgne-go/sgne/internal/base/atomicfile"
+	"github.com/sgne-go/sgne/internal/base/cell"
 	"github.com/sgne-go/sgne/internal/model"
 	"github.com/sgne-go/sgne/network"
 	"github.com/sgne-go/sgne/sampler"

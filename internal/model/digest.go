@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/sgne-go/sgne/internal/sparse"
+	"github.com/sgne-go/sgne/internal/linalg/sparse"
 )
 
 // A Digest tells data apart; it is no defence against forgery. Checkpoints store

@@ -8,7 +8,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/sgne-go/sgne/internal/sparse"
+	"github.com/sgne-go/sgne/internal/linalg/sparse"
 )
 
 // A Handle lets internal packages reach the model of a public type that embeds it.

@@ -3,7 +3,7 @@ package model
 import (
 	"math"
 
-	"github.com/sgne-go/sgne/internal/box"
+	"github.com/sgne-go/sgne/internal/base/box"
 )
 
 // Stationarity returns ‖x − prox(x − gradient − Aᵀλ)‖∞ over the variables from

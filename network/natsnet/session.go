@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/sgne-go/sgne/internal/peer"
+	"github.com/sgne-go/sgne/internal/base/peer"
 )
 
 var (

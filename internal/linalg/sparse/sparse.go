@@ -1,0 +1,240 @@
+// Package sparse holds matrices by rows, without their zeros.
+package sparse
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/sgne-go/sgne/internal/base/kernel"
+)
+
+// A Matrix keeps the entries of row i at Start[i] to Start[i+1], by increasing
+// column. Unlike gonum's matrices it may have no rows or no columns.
+type Matrix struct {
+	Cols  int
+	Start []int
+	Index []int32
+	Value []float64
+}
+
+// New returns a matrix with no rows yet, and room for the given rows and entries.
+func New(cols, rows, entries int) *Matrix {
+	return &Matrix{Cols: cols, Start: make([]int, 1, rows+1), Index: make([]int32, 0, entries), Value: make([]float64, 0, entries)}
+}
+
+// Zero returns a matrix of zeros.
+func Zero(rows, cols int) *Matrix { return &Matrix{Cols: cols, Start: make([]int, rows+1)} }
+
+// Add appends an entry to the row being built.
+func (m *Matrix) Add(col int, v float64) {
+	if v != 0 {
+		m.Index, m.Value = append(m.Index, int32(col)), append(m.Value, v)
+	}
+}
+
+// EndRow closes the row being built.
+func (m *Matrix) EndRow() { m.Start = append(m.Start, len(m.Value)) }
+
+// FromEntries sums the entries that each yields, in any order. It calls each twice.
+func FromEntries(rows, cols int, each func(add func(i, j int, v float64))) *Matrix {
+	t := Zero(cols, rows)
+	each(func(_, j int, _ float64) { t.Start[j+1]++ })
+	next := t.reserve()
+	each(func(i, j int, v float64) {
+		t.Index[next[j]], t.Value[next[j]] = int32(i), v
+		next[j]++
+	})
+	sorted := t.Transpose()
+	m := New(cols, rows, len(sorted.Value))
+	for i := range rows {
+		index, value := sorted.Row(i)
+		var sum float64
+		for e, j := range index {
+			if sum += value[e]; e+1 == len(index) || index[e+1] != j {
+				m.Add(int(j), sum)
+				sum = 0
+			}
+		}
+		m.EndRow()
+	}
+	return m
+}
+
+// reserve turns counts in Start[1:] into offsets, and returns a copy of them.
+func (m *Matrix) reserve() []int {
+	for i := range m.Rows() {
+		m.Start[i+1] += m.Start[i]
+	}
+	n := m.Start[m.Rows()]
+	m.Index, m.Value = make([]int32, n), make([]float64, n)
+	return slices.Clone(m.Start)
+}
+
+// From copies a gonum matrix. It visits only the entries of a mat.NonZeroDoer.
+func From(a mat.Matrix) *Matrix {
+	if t, ok := a.(mat.Transpose); ok {
+		return From(t.Matrix).Transpose()
+	}
+	rows, cols := a.Dims()
+	if doer, ok := a.(mat.NonZeroDoer); ok {
+		return FromEntries(rows, cols, doer.DoNonZero)
+	}
+	m, row := New(cols, rows, 0), make([]float64, cols)
+	if _, ok := a.(mat.RawMatrixer); ok {
+		m = New(cols, rows, rows*cols)
+	}
+	for i := range rows {
+		for j, v := range mat.Row(row, i, a) {
+			m.Add(j, v)
+		}
+		m.EndRow()
+	}
+	return m
+}
+
+// Rows returns the number of rows.
+func (m *Matrix) Rows() int { return len(m.Start) - 1 }
+
+// Row returns the columns and values of row i, which alias the matrix.
+func (m *Matrix) Row(i int) ([]int32, []float64) {
+	lo, hi := m.Start[i], m.Start[i+1]
+	return m.Index[lo:hi], m.Value[lo:hi]
+}
+
+// At returns one entry.
+func (m *Matrix) At(i, j int) float64 {
+	index, value := m.Row(i)
+	if e, ok := slices.BinarySearch(index, int32(j)); ok {
+		return value[e]
+	}
+	return 0
+}
+
+// Slice returns the rows lo to hi, whose entries alias the matrix.
+func (m *Matrix) Slice(lo, hi int) *Matrix {
+	from, to := m.Start[lo], m.Start[hi]
+	s := &Matrix{Cols: m.Cols, Start: slices.Clone(m.Start[lo : hi+1]), Index: m.Index[from:to:to], Value: m.Value[from:to:to]}
+	for i := range s.Start {
+		s.Start[i] -= from
+	}
+	return s
+}
+
+// Append adds the rows of another matrix below.
+func (m *Matrix) Append(other *Matrix) {
+	for _, end := range other.Start[1:] {
+		m.Start = append(m.Start, len(m.Value)+end)
+	}
+	m.Index, m.Value = append(m.Index, other.Index...), append(m.Value, other.Value...)
+}
+
+// Valid reports whether a matrix from outside has this shape, and indices within it.
+func (m *Matrix) Valid(rows, cols int) bool {
+	return m.Cols == cols && len(m.Start) == rows+1 && m.Start[0] == 0 && slices.IsSorted(m.Start) &&
+		m.Start[rows] == len(m.Index) && len(m.Index) == len(m.Value) &&
+		!slices.ContainsFunc(m.Index, func(j int32) bool { return j < 0 || int(j) >= cols })
+}
+
+// Each calls f on the stored entries, row by row.
+func (m *Matrix) Each(f func(i, j int, v float64)) {
+	for i := range m.Rows() {
+		index, value := m.Row(i)
+		for e, j := range index {
+			f(i, int(j), value[e])
+		}
+	}
+}
+
+// Transpose returns a transposed copy.
+func (m *Matrix) Transpose() *Matrix {
+	t := Zero(m.Cols, m.Rows())
+	for _, j := range m.Index {
+		t.Start[j+1]++
+	}
+	next := t.reserve()
+	for i := range m.Rows() {
+		index, value := m.Row(i)
+		for e, j := range index {
+			t.Index[next[j]], t.Value[next[j]] = int32(i), value[e]
+			next[j]++
+		}
+	}
+	return t
+}
+
+// Dot returns the product of row i with x.
+func (m *Matrix) Dot(i int, x []float64) float64 {
+	index, value := m.Row(i)
+	if len(index) == m.Cols {
+		return kernel.Dot(value, x)
+	}
+	var sum float64
+	for e, j := range index {
+		sum += value[e] * x[j]
+	}
+	return sum
+}
+
+// AddRow adds a times row i to dst.
+func (m *Matrix) AddRow(dst []float64, a float64, i int) {
+	index, value := m.Row(i)
+	if len(index) == m.Cols {
+		kernel.Axpy(dst, a, value)
+		return
+	}
+	for e, j := range index {
+		dst[j] += a * value[e]
+	}
+}
+
+// Mul sets dst to M·x.
+func (m *Matrix) Mul(dst, x []float64) {
+	for i := range dst {
+		dst[i] = m.Dot(i, x)
+	}
+}
+
+// MulTrans sets dst to Mᵀ·x.
+func (m *Matrix) MulTrans(dst, x []float64) {
+	clear(dst)
+	for i, a := range x {
+		m.AddRow(dst, a, i)
+	}
+}
+
+// ScaleColumns returns a copy whose column j is multiplied by scale[j].
+func (m *Matrix) ScaleColumns(scale []float64) *Matrix {
+	s := *m
+	s.Value = make([]float64, len(m.Value))
+	for e, j := range m.Index {
+		s.Value[e] = m.Value[e] * scale[j]
+	}
+	return &s
+}
+
+// Symmetric reports whether a square matrix equals its transpose, to a
+// tolerance relative to each pair of entries and to their diagonal.
+func (m *Matrix) Symmetric(tolerance float64) bool {
+	symmetric := true
+	m.Each(func(i, j int, v float64) {
+		if !symmetric {
+			return
+		}
+		if gap := math.Abs(v - m.At(j, i)); gap > tolerance*math.Abs(v) {
+			symmetric = gap <= tolerance*math.Sqrt(math.Abs(m.At(i, i)*m.At(j, j)))
+		}
+	})
+	return symmetric
+}
+
+// NonFinite returns the place of the first entry that is NaN or infinite.
+func (m *Matrix) NonFinite() (i, j int, found bool) {
+	if kernel.Finite(m.Value...) {
+		return 0, 0, false
+	}
+	e := slices.IndexFunc(m.Value, func(v float64) bool { return v-v != 0 })
+	i, _ = slices.BinarySearch(m.Start, e+1)
+	return i - 1, int(m.Index[e]), true
+}
