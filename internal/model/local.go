@@ -36,11 +36,13 @@ type Term struct {
 	Bound          float64
 	// Gradient is that of a convex quadratic.
 	Gradient func(dst, x []float64)
+	// Polyhedron is the rows of one. Its bounds are those of the box.
+	Polyhedron *Polyhedron
 }
 
 // Opaque reports whether the term is known only by its prox.
 func (t *Term) Opaque() bool {
-	return t != nil && t.Center == nil && t.Normal == nil && t.Gradient == nil
+	return t != nil && t.Center == nil && t.Normal == nil && t.Gradient == nil && t.Polyhedron == nil
 }
 
 // ErrNotFinite is the cause when a user's func returns NaN or an infinity.

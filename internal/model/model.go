@@ -30,6 +30,7 @@ type Game struct {
 	First, Last int
 	Local       Local
 	Shared      Shared
+	Rows        Rows
 	Selection   *Selection
 
 	// In a game with an aggregate, variable j adds to entry Group[j] of it.
