@@ -151,7 +151,7 @@ func (b *builtin) averaged(ctx context.Context, m *model.Game, r *replay) (_ cos
 	return &out, failure.Take()
 }
 
-func (b *builtin) spread(ctx context.Context, g *Game, s *spread, x []float64) error {
+func (b *builtin) addCovariance(ctx context.Context, g *Game, s *covarianceSum, x []float64) error {
 	noises, err := b.noises()
 	if err != nil {
 		return err

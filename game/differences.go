@@ -62,8 +62,8 @@ func (a *funcAgent) differencesOnTotal(dst, x, xi []float64, span model.Span) {
 	}
 }
 
-// blur returns the agent whose numerical gradient at x is least certain, with that error.
-func (g *Game) blur(ctx context.Context, x []float64) (agent int, worst float64) {
+// differencingError returns the agent whose numerical gradient at x is least certain, with that error.
+func (g *Game) differencingError(ctx context.Context, x []float64) (agent int, worst float64) {
 	f := g.costs.(*funcs)
 	_ = g.eachAgent(ctx, x, func(w *work, i int, own, others []float64) error { // a failure proves nothing
 		a := &f.agents[i]

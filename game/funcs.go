@@ -220,7 +220,7 @@ func (f *funcs) averaged(_ context.Context, m *model.Game, r *replay) (costs, er
 	return &out, nil
 }
 
-func (f *funcs) spread(ctx context.Context, g *Game, s *spread, x []float64) error {
+func (f *funcs) addCovariance(ctx context.Context, g *Game, s *covarianceSum, x []float64) error {
 	return g.eachAgent(ctx, x, func(w *work, i int, own, others []float64) error {
 		a := &f.agents[i]
 		if a.replay == nil && (len(a.tables) == 0 || a.Expected != nil && !a.known()) {

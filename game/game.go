@@ -46,8 +46,8 @@ type costs interface {
 	load(d *draw) float64
 	// averaged returns the costs, and updates the model, of a sample-average game.
 	averaged(ctx context.Context, m *model.Game, r *replay) (costs, error)
-	// spread adds the error of the gradient at x to s.
-	spread(ctx context.Context, g *Game, s *spread, x []float64) error
+	// addCovariance adds the error of the gradient at x to s.
+	addCovariance(ctx context.Context, g *Game, s *covarianceSum, x []float64) error
 }
 
 // New checks a definition and builds its game. It copies the numbers, but keeps
@@ -63,9 +63,10 @@ func New(d Definition) (*Game, error) {
 func assemble(m *model.Game, c costs, r *replay) *Game {
 	g := &Game{handle: model.NewHandle(m), m: m, costs: c, replayed: r, known: new(knownConstants)}
 	m.Local.Blame = func(variable int, err error) error { return &FuncError{Agent: m.Owner(variable), Err: err} }
-	m.Spread = g.spread
+	m.Covariance = g.covariance
 	if _, byFuncs := c.(*funcs); byFuncs {
-		m.Nonaffine, m.Blur = g.nonaffine, g.blur
+		m.Nonaffine = g.nonaffine
+		m.DifferencingError = g.differencingError
 	}
 	return g
 }

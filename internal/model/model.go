@@ -56,11 +56,12 @@ type Game struct {
 	// Nonaffine, for a game of funcs, returns an agent that claims to be affine in
 	// its noise and at x is not, or −1.
 	Nonaffine func(ctx context.Context, x []float64) int
-	// Blur, for a game of funcs, returns the largest error of a gradient that comes from differences.
-	Blur func(ctx context.Context, x []float64) (agent int, size float64)
-	// Spread returns the covariance of the error in the gradient at x that comes
-	// from having finitely many samples or scenarios.
-	Spread func(ctx context.Context, x []float64) (*Spread, error)
+	// DifferencingError, for a game of funcs, returns the largest error of a
+	// gradient that comes from finite differences.
+	DifferencingError func(ctx context.Context, x []float64) (agent int, size float64)
+	// Covariance returns that of the error in the gradient at x that comes from
+	// having finitely many samples or scenarios.
+	Covariance func(ctx context.Context, x []float64) (*Covariance, error)
 }
 
 // Agents returns the number of agents.
@@ -170,8 +171,8 @@ type Selection struct {
 	Gradient          func(dx, dMultipliers, x, multipliers []float64) error
 }
 
-// A Spread is a covariance in the form Σ v_k v_kᵀ, for k below Count.
-type Spread struct {
+// A Covariance is kept in the factored form Σ v_k v_kᵀ, for k below Count.
+type Covariance struct {
 	Count int
 	// Combine sets dst to Σ weights_k·v_k.
 	Combine func(dst, weights []float64)

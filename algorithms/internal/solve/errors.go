@@ -25,7 +25,7 @@ const (
 // equilibrium's equations with the active constraints held, and Σ is the
 // covariance of the error in F.
 func (a *Answer) addErrors(ctx context.Context, m *model.Game) error {
-	spread, err := m.Spread(ctx, a.X)
+	spread, err := m.Covariance(ctx, a.X)
 	if err != nil {
 		return err
 	}

@@ -13,12 +13,12 @@ import (
 // review warns of what could make a point with no residual the wrong answer.
 func (a *Answer) review(ctx context.Context, g *game.Game, tolerance float64) {
 	m := model.Of(g)
-	if m.Blur != nil {
+	if m.DifferencingError != nil {
 		if agent := m.Nonaffine(ctx, a.X); agent >= 0 {
 			a.warn("agent %d is marked AffineInNoise, but its gradient is not, so this is not the game's equilibrium", agent)
 		}
 		// The estimate is cautious, so only one far above the tolerance rules out success.
-		if agent, size := m.Blur(ctx, a.X); size > tolerance {
+		if agent, size := m.DifferencingError(ctx, a.X); size > tolerance {
 			text := fmt.Sprintf("differences of agent %d's cost give its gradient only to about %.1g; give it a Gradient, or take constants out of the cost", agent, size)
 			if a.warn("%s", text); size > 100*tolerance {
 				a.Shortfall = text

@@ -57,10 +57,10 @@ func (g *Game) SampleAverage(ctx context.Context, s Sample) (*Game, error) {
 	return assemble(&m, c, r), nil
 }
 
-// A spread collects the factors of the covariance of the gradient's error.
+// A covarianceSum collects the factors of the covariance of the gradient's error.
 // Agents that draw for themselves err independently. Agents that average over
 // the same scenario data err together.
-type spread struct {
+type covarianceSum struct {
 	m       *model.Game
 	terms   []term
 	fewest  int64
@@ -75,15 +75,15 @@ type term struct {
 	add   func(dst, weights []float64)
 }
 
-func (g *Game) spread(ctx context.Context, x []float64) (*model.Spread, error) {
-	s := &spread{m: g.m, fewest: math.MaxInt64, byTable: map[*mat.Dense]*mat.Dense{}}
-	if err := g.costs.spread(ctx, g, s, x); err != nil {
+func (g *Game) covariance(ctx context.Context, x []float64) (*model.Covariance, error) {
+	s := &covarianceSum{m: g.m, fewest: math.MaxInt64, byTable: map[*mat.Dense]*mat.Dense{}}
+	if err := g.costs.addCovariance(ctx, g, s, x); err != nil {
 		return nil, err
 	}
 	for _, data := range s.tables {
 		s.addFactors(0, factorsOfMean(s.byTable[data]))
 	}
-	out := &model.Spread{Observations: s.fewest, Partial: s.partial, Combine: func(dst, weights []float64) {
+	out := &model.Covariance{Observations: s.fewest, Partial: s.partial, Combine: func(dst, weights []float64) {
 		clear(dst)
 		for _, t := range s.terms {
 			if own := weights[:t.count]; slices.ContainsFunc(own, func(w float64) bool { return w != 0 }) {
@@ -99,7 +99,7 @@ func (g *Game) spread(ctx context.Context, x []float64) (*model.Spread, error) {
 }
 
 // addFactors adds factors that cover the variables from lo on.
-func (s *spread) addFactors(lo int, factors [][]float64) {
+func (s *covarianceSum) addFactors(lo int, factors [][]float64) {
 	s.terms = append(s.terms, term{len(factors), func(dst, weights []float64) {
 		for k, f := range factors {
 			kernel.Axpy(dst[lo:], weights[k], f)
@@ -109,7 +109,7 @@ func (s *spread) addFactors(lo int, factors [][]float64) {
 
 // observe replays an agent's sample. If it sweeps a table, the gradients are
 // kept by row; otherwise only their covariance is.
-func (s *spread) observe(ctx context.Context, agent int, e sampler.Estimator, table *mat.Dense, x []float64, stream sampler.Stream, n int64) error {
+func (s *covarianceSum) observe(ctx context.Context, agent int, e sampler.Estimator, table *mat.Dense, x []float64, stream sampler.Stream, n int64) error {
 	lo, dim := s.m.Starts[agent], s.m.Starts[agent+1]-s.m.Starts[agent]
 	gradient, mean, seen := e.Sample, make([]float64, dim), 0
 	if table != nil {
@@ -152,7 +152,7 @@ type cell struct{ agent, at, column int32 }
 
 // addTable adds the error of a table's column means. The cells are in order of
 // agent, and perturb adds the effect of a change in one agent's noise.
-func (s *spread) addTable(data *mat.Dense, cells []cell, perturb func(dst []float64, agent int, change func(size int) []float64)) {
+func (s *covarianceSum) addTable(data *mat.Dense, cells []cell, perturb func(dst []float64, agent int, change func(size int) []float64)) {
 	rows, cols := data.Dims()
 	used := mat.NewDense(rows, cols, nil) // the other columns may hold anything
 	copied := make([]bool, cols)
