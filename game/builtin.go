@@ -47,7 +47,8 @@ func (n *noise) add(d sampler.Distribution, lo, hi int, describe func(entry int)
 			if entry >= lo && entry < hi {
 				target, mean = describe(entry)
 			}
-			n.target, n.mean = append(n.target, target), append(n.mean, mean)
+			n.target = append(n.target, target)
+			n.mean = append(n.mean, mean)
 		}
 	})
 }
@@ -75,10 +76,11 @@ func newBuiltin(m *model.Game, f form) *Game {
 		for i := range noises {
 			n := &noises[i]
 			f.random(i, n)
-			var err error
-			if n.drawer, err = sampler.NewDrawer(n.parts); err != nil {
+			drawer, err := sampler.NewDrawer(n.parts)
+			if err != nil {
 				return nil, err
 			}
+			n.drawer = drawer
 		}
 		return noises, nil
 	})
@@ -103,6 +105,9 @@ func (b *builtin) cost(_ *work, i int, own, others []float64) (float64, error) {
 	return b.meanCost(i, own, others), nil
 }
 
+// streamSetup is the nanoseconds that it takes to address one agent's draws.
+const streamSetup = 150
+
 func (b *builtin) load(d *draw) float64 {
 	load := float64(b.operations())
 	if d.mode == sampler.Mean {
@@ -113,7 +118,7 @@ func (b *builtin) load(d *draw) float64 {
 		return load
 	}
 	first := &noises[0]
-	perAgent := 150 + float64(len(first.mean))
+	perAgent := streamSetup + float64(len(first.mean))
 	if d.mode == sampler.Draws || b.drawn {
 		perAgent += float64(d.samples) * float64(max(1, len(first.mean)))
 	}
@@ -136,7 +141,7 @@ func (b *builtin) averaged(ctx context.Context, m *model.Game, r *replay) (_ cos
 		defer w.release(&err)
 		for w.agent = m.First + lo; w.agent < m.First+hi; w.agent++ {
 			change, err := noises[w.agent].change(w, r.stream(w.agent), r.samples, sampler.Draws)
-			if err = cmp.Or(err, ctx.Err()); err != nil {
+			if err := cmp.Or(err, ctx.Err()); err != nil {
 				return err
 			}
 			out.shift(w.agent, &noises[w.agent], change)

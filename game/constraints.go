@@ -99,7 +99,8 @@ func (c Constraints) install(m *model.Game) error {
 			m.Shared.B = append(m.Shared.B, b)
 		}
 		if all == nil {
-			all, m.Shared.Inequalities = a, a.Rows()
+			all = a
+			m.Shared.Inequalities = a.Rows()
 		} else {
 			all.Append(a)
 		}
@@ -108,17 +109,22 @@ func (c Constraints) install(m *model.Game) error {
 	return c.installShares(m)
 }
 
+// shareRounding is the error allowed in a sum of shares, relative to their sizes.
+const shareRounding = 1e-12
+
 func (c Constraints) installShares(m *model.Game) error {
 	if absent(c.Shares) {
 		return nil
 	}
 	if rows, cols := c.Shares.Dims(); rows != m.Agents() || cols != len(m.Shared.B) {
-		return fieldError("shares", -1, "is %d×%d, want %d×%d: a row for each agent and a column for each constraint", rows, cols, m.Agents(), len(m.Shared.B))
+		return fieldError("shares", -1, "is %d×%d, want %d×%d: a row for each agent and a column for each constraint",
+			rows, cols, m.Agents(), len(m.Shared.B))
 	}
 	m.Shared.Shares = mat.DenseCopyOf(c.Shares)
 	for r, b := range m.Shared.B {
 		column := mat.Col(nil, r, m.Shared.Shares)
-		if sum := floats.Sum(column); !kernel.Finite(sum) || math.Abs(sum-b) > 1e-12*floats.Norm(column, 1) {
+		sum := floats.Sum(column)
+		if !kernel.Finite(sum) || math.Abs(sum-b) > shareRounding*floats.Norm(column, 1) {
 			return fieldError("shares", -1, "column %d sums to %v, want %v", r, sum, b)
 		}
 	}

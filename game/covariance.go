@@ -63,8 +63,8 @@ func (g *Game) SampleAverage(ctx context.Context, s Sample) (*Game, error) {
 type covarianceSum struct {
 	m       *model.Game
 	terms   []term
-	fewest  int64
-	partial bool
+	fewest  int64 // the least number of observations behind a term
+	partial bool  // see model.Covariance
 	tables  []*mat.Dense
 	byTable map[*mat.Dense]*mat.Dense // the gradient in each row
 }
@@ -86,7 +86,8 @@ func (g *Game) covariance(ctx context.Context, x []float64) (*model.Covariance, 
 	out := &model.Covariance{Observations: s.fewest, Partial: s.partial, Combine: func(dst, weights []float64) {
 		clear(dst)
 		for _, t := range s.terms {
-			if own := weights[:t.count]; slices.ContainsFunc(own, func(w float64) bool { return w != 0 }) {
+			own := weights[:t.count]
+			if slices.ContainsFunc(own, func(w float64) bool { return w != 0 }) {
 				t.add(dst, own)
 			}
 			weights = weights[t.count:]
@@ -110,12 +111,16 @@ func (s *covarianceSum) addFactors(lo int, factors [][]float64) {
 // observe replays an agent's sample. If it sweeps a table, the gradients are
 // kept by row; otherwise only their covariance is.
 func (s *covarianceSum) observe(ctx context.Context, agent int, e sampler.Estimator, table *mat.Dense, x []float64, stream sampler.Stream, n int64) error {
-	lo, dim := s.m.Starts[agent], s.m.Starts[agent+1]-s.m.Starts[agent]
-	gradient, mean, seen := e.Sample, make([]float64, dim), 0
+	lo := s.m.Starts[agent]
+	dim := s.m.Starts[agent+1] - lo
+	gradient := e.Sample
+	mean := make([]float64, dim)
+	seen := 0
 	if table != nil {
 		rows, _ := table.Dims()
 		if s.byTable[table] == nil {
-			s.tables, s.byTable[table] = append(s.tables, table), mat.NewDense(rows, s.m.Dim(), nil)
+			s.tables = append(s.tables, table)
+			s.byTable[table] = mat.NewDense(rows, s.m.Dim(), nil)
 		}
 		s.fewest = min(s.fewest, int64(rows))
 		byRow := s.byTable[table]
@@ -127,11 +132,14 @@ func (s *covarianceSum) observe(ctx context.Context, agent int, e sampler.Estima
 		return e.Estimate(ctx, mean, x, stream, n)
 	}
 	// Products are taken about the first sample, which keeps them from cancelling.
-	origin, products := make([]float64, dim), make([]float64, dim*dim)
+	origin := make([]float64, dim)
+	products := make([]float64, dim*dim)
 	e.Sample = func(dst, x, xi []float64) {
-		if gradient(dst, x, xi); seen == 0 {
-			seen = copy(origin, dst)
+		gradient(dst, x, xi)
+		if seen == 0 {
+			copy(origin, dst)
 		}
+		seen++
 		kernel.Axpy(dst, -1, origin)
 		for j, v := range dst {
 			kernel.Axpy(products[j*dim+j:], v, dst[j:])
@@ -162,7 +170,8 @@ func (s *covarianceSum) addTable(data *mat.Dense, cells []cell, perturb func(dst
 			used.SetCol(int(c.column), mat.Col(nil, int(c.column), data))
 		}
 	}
-	factors, shift := factorsOfMean(used), make([]float64, cols)
+	factors := factorsOfMean(used)
+	shift := make([]float64, cols)
 	var change []float64
 	s.fewest = min(s.fewest, int64(rows))
 	s.terms = append(s.terms, term{len(factors), func(dst, weights []float64) {
@@ -191,7 +200,8 @@ func factorsOfMean(observations *mat.Dense) [][]float64 {
 		stat.CovarianceMatrix(&covariance, observations, nil)
 		return factorsOf(&covariance, 1/float64(rows))
 	}
-	mean, factors := make([]float64, cols), make([][]float64, rows)
+	mean := make([]float64, cols)
+	factors := make([][]float64, rows)
 	for r := range rows {
 		factors[r] = observations.RawRowView(r)
 		kernel.Axpy(mean, 1/float64(rows), factors[r])
@@ -202,6 +212,10 @@ func factorsOfMean(observations *mat.Dense) [][]float64 {
 	}
 	return factors
 }
+
+// dependentVariance is the share of a variable's variance below which what the
+// earlier variables leave of it is rounding.
+const dependentVariance = 1e-10
 
 // factorsOf returns vectors v with Σ vvᵀ = scale·covariance, by Cholesky's
 // method, passing over the variables that the earlier ones determine.
@@ -214,7 +228,7 @@ func factorsOf(covariance *mat.SymDense, scale float64) [][]float64 {
 		for _, earlier := range factors {
 			kernel.Axpy(f, -earlier[j], earlier)
 		}
-		if f[j] > 1e-10*variance && variance > 0 {
+		if f[j] > dependentVariance*variance && variance > 0 {
 			kernel.Affine(f, 1/math.Sqrt(f[j]), 0)
 			factors = append(factors, f)
 		}

@@ -14,16 +14,19 @@ import (
 // estimate of its largest error off the bounds. It perturbs x and restores it.
 func (a *funcAgent) differences(dst, x, xi []float64) (worst float64) {
 	for k := range dst {
-		j, lower, upper := a.at+k, math.Inf(-1), math.Inf(1)
+		lower, upper := math.Inf(-1), math.Inf(1)
 		if k < a.Dim {
 			lower, upper, _ = a.local.Box.Entry(k)
 		}
+		j := a.at + k
 		at := x[j]
 		slope, estimate := model.Derivative(func(t float64) float64 {
 			x[j] = t
 			return a.Cost(x, xi)
 		}, at, lower, upper)
-		if dst[k], x[j] = slope, at; k < a.Dim && at > lower && at < upper && !math.IsNaN(slope) {
+		x[j] = at
+		dst[k] = slope
+		if k < a.Dim && at > lower && at < upper && !math.IsNaN(slope) {
 			worst = max(worst, estimate)
 		}
 	}
@@ -35,12 +38,20 @@ func (a *funcAgent) differences(dst, x, xi []float64) (worst float64) {
 	return worst
 }
 
+// tieBreak is the weight that, among variables with equal room, prefers one that can fall.
+const tieBreak = 1.0 / 1024
+
 // differencesOnTotal serves a cost that is undefined off its total, by trading each
 // variable against the one with the most room. Where the total is fixed that
 // leaves a constant unknown, which the total's multiplier absorbs.
 func (a *funcAgent) differencesOnTotal(dst, x, xi []float64, span model.Span) {
-	own, b, pivot := x[a.at:], &a.local.Box, span.Lo
-	room := func(k int) float64 { return min(own[k]-b.Lower[k], b.Upper[k]-own[k]) + min(1, own[k]-b.Lower[k])/1024 }
+	own := x[a.at:]
+	b := &a.local.Box
+	room := func(k int) float64 {
+		below, above := own[k]-b.Lower[k], b.Upper[k]-own[k]
+		return min(below, above) + tieBreak*min(1, below)
+	}
+	pivot := span.Lo
 	for k := span.Lo; k < span.Hi; k++ {
 		if room(k) > room(pivot) {
 			pivot = k
@@ -58,7 +69,8 @@ func (a *funcAgent) differencesOnTotal(dst, x, xi []float64, span model.Span) {
 			own[k], own[pivot] = t, other-(t-at)
 			return a.Cost(x, xi)
 		}, at, max(b.Lower[k], at+other-b.Upper[pivot]), min(b.Upper[k], at+other-b.Lower[pivot]))
-		dst[k], own[k], own[pivot] = dst[pivot]+slope, at, other
+		own[k], own[pivot] = at, other
+		dst[k] = dst[pivot] + slope
 	}
 }
 
@@ -71,8 +83,10 @@ func (g *Game) differencingError(ctx context.Context, x []float64) (agent int, w
 			return nil
 		}
 		// The least over a few samples, since errors that vary average out.
-		xi, least := make([]float64, a.drawer.Dim()), math.Inf(1)
-		for n := range int64(3) {
+		const samples = 3
+		xi := make([]float64, a.drawer.Dim())
+		least := math.Inf(1)
+		for n := range int64(samples) {
 			a.drawer.Draw(xi, sampler.NewStream(0, i, 0), n)
 			least = min(least, a.differences(make([]float64, a.width), slices.Clone(f.argument(w, own, others)), xi))
 		}

@@ -60,7 +60,8 @@ func (a *funcAgent) sample(agent int) (s sampler.Stream, n int64, sweep bool) {
 		n, sweep = a.sweep(1)
 		return s, n, sweep
 	}
-	if n = a.replay.samples; !a.replay.blackBox {
+	n = a.replay.samples
+	if !a.replay.blackBox {
 		n, sweep = a.sweep(n)
 	}
 	return a.replay.stream(agent), n, sweep
@@ -77,11 +78,12 @@ func (a *funcAgent) average(w *work, dst, x []float64, sample, sum func(dst, x, 
 		return nil
 	}
 	e := sampler.Estimator{Noise: a.drawer, Sample: sample, Sum: sum}
-	stream, n, mode := d.stream(w.agent), d.samples, d.mode
+	stream := d.stream(w.agent)
+	n, mode := d.samples, d.mode
 	switch {
 	case !a.random():
 		return once(a.mean)
-	case mode != sampler.Mean && a.replay == nil:
+	case mode != sampler.Mean && a.replay == nil: // a fresh batch
 	case a.replay == nil && !a.known():
 		return ErrNoExpectation
 	case a.replay == nil && a.AffineInNoise && a.mean != nil:
@@ -141,14 +143,16 @@ func (f *funcs) argument(w *work, own, others []float64) []float64 {
 	}
 	x := grow(&w.argument, 2*len(own))
 	for j, sum := range others {
-		x[j], x[len(own)+j] = own[j], sum/float64(len(f.agents))
+		x[j] = own[j]
+		x[len(own)+j] = sum / float64(len(f.agents))
 	}
 	return x
 }
 
 // reduce turns the two partial gradients of an aggregative agent into its own.
 func (f *funcs) reduce(dst, partials []float64) {
-	if copy(dst, partials); len(partials) > len(dst) && !f.wardrop {
+	copy(dst, partials)
+	if len(partials) > len(dst) && !f.wardrop {
 		kernel.Axpy(dst, 1/float64(len(f.agents)), partials[len(dst):])
 	}
 }
@@ -179,7 +183,8 @@ func (f *funcs) cost(w *work, i int, own, others []float64) (float64, error) {
 		return 0, errNoCost
 	}
 	var cost [1]float64
-	err := a.average(w, cost[:], f.argument(w, own, others), func(dst, x, xi []float64) { dst[0] = a.Cost(x, xi) }, nil, &expectation)
+	sample := func(dst, x, xi []float64) { dst[0] = a.Cost(x, xi) }
+	err := a.average(w, cost[:], f.argument(w, own, others), sample, nil, &expectation)
 	if err == nil && !kernel.Finite(cost[0]) {
 		err = errCostNotFinite
 	}
@@ -195,20 +200,26 @@ func (f *funcs) takesAverage() bool { return f.wardrop }
 
 // load judges by the first agent: it only decides whether to use more cores.
 func (f *funcs) load(d *draw) float64 {
-	a, samples := &f.agents[f.m.First], int64(1)
+	// The nanoseconds for an agent, and for a call of its func beside those for each entry.
+	const perAgent, perCall = 100, 4
+	a := &f.agents[f.m.First]
+	exactLaw := d.mode == sampler.Mean || d.mode == sampler.Auto && !f.m.Drawn
+	var calls int64
 	switch {
-	case !a.random() || a.replay == nil && a.AffineInNoise && (d.mode == sampler.Mean || d.mode == sampler.Auto && !f.m.Drawn):
+	case !a.random() || a.replay == nil && a.AffineInNoise && exactLaw:
+		calls = 1
 	case d.mode != sampler.Mean && a.replay == nil:
-		samples = d.samples
+		calls = d.samples
 	default:
-		_, samples, _ = a.sample(0)
+		_, calls, _ = a.sample(0)
 	}
-	return float64(len(f.agents)) * (100 + float64(samples)*float64(4+a.width+a.drawer.Dim()))
+	return float64(len(f.agents)) * (perAgent + float64(calls)*float64(perCall+a.width+a.drawer.Dim()))
 }
 
 func (f *funcs) averaged(_ context.Context, m *model.Game, r *replay) (costs, error) {
 	out := *f
-	out.m, out.agents = m, slices.Clone(f.agents)
+	out.m = m
+	out.agents = slices.Clone(f.agents)
 	for i := m.First; i < m.Last; i++ {
 		if a := &out.agents[i]; a.random() && (r.blackBox || !a.known() && a.Expected == nil) {
 			a.replay = r
@@ -226,11 +237,10 @@ func (f *funcs) addCovariance(ctx context.Context, g *Game, s *covarianceSum, x 
 		if a.replay == nil && (len(a.tables) == 0 || a.Expected != nil && !a.known()) {
 			return nil
 		}
-		e := sampler.Estimator{Noise: a.drawer}
-		var stream sampler.Stream
-		var n int64
-		stream, n, e.Sweep = a.sample(i)
-		partials, gradient := make([]float64, a.width), a.sampleGradient(w)
+		stream, n, sweep := a.sample(i)
+		e := sampler.Estimator{Noise: a.drawer, Sweep: sweep}
+		partials := make([]float64, a.width)
+		gradient := a.sampleGradient(w)
 		e.Sample = func(dst, x, xi []float64) {
 			// Where the rest of the noise is averaged exactly, only the data errs.
 			if a.replay == nil && !(len(a.tables) == 1 && !a.continuous) {
@@ -242,7 +252,8 @@ func (f *funcs) addCovariance(ctx context.Context, g *Game, s *covarianceSum, x 
 		}
 		var table *mat.Dense
 		if e.Sweep {
-			table, s.partial = a.tables[0], s.partial || len(a.tables) > 1
+			table = a.tables[0]
+			s.partial = s.partial || len(a.tables) > 1
 		}
 		return s.observe(w.ctx, i, e, table, f.argument(w, own, others), stream, n)
 	})

@@ -28,15 +28,17 @@ func newModel(list, sizeField string, agents int, size func(i int) int) (*model.
 		}
 		m.Starts[i+1] = m.Starts[i] + n
 	}
-	m.Local.Box = box.Box{Lower: slices.Repeat([]float64{math.Inf(-1)}, m.Dim()), Upper: slices.Repeat([]float64{math.Inf(1)}, m.Dim())}
+	m.Local.Box.Lower = slices.Repeat([]float64{math.Inf(-1)}, m.Dim())
+	m.Local.Box.Upper = slices.Repeat([]float64{math.Inf(1)}, m.Dim())
 	return m, nil
 }
 
 // setBox gives the variables lo to hi a box that has been checked.
 func setBox(l *model.Local, lo, hi int, b box.Box) {
 	for j := lo; j < hi; j++ {
-		var l1 float64
-		if l.Box.Lower[j], l.Box.Upper[j], l1 = b.Entry(j - lo); l1 > 0 {
+		lower, upper, l1 := b.Entry(j - lo)
+		l.Box.Lower[j], l.Box.Upper[j] = lower, upper
+		if l1 > 0 {
 			if l.Box.L1 == nil {
 				l.Box.L1 = make([]float64, len(l.Box.Lower))
 			}
@@ -85,7 +87,8 @@ func setLocal(l *model.Local, lo, hi int, r operator.Resolvent) {
 		}
 		return
 	case operator.Ball:
-		term.Center, term.Bound = make([]float64, hi-lo), r.Radius
+		term.Bound = r.Radius
+		term.Center = make([]float64, hi-lo)
 		for j := range term.Center {
 			term.Center[j] = box.At(r.Center, j, 0)
 		}

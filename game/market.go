@@ -96,27 +96,19 @@ func (c Cournot) build() (*Game, error) {
 	if err != nil {
 		return nil, err
 	}
-	m.Group, m.Groups, m.Reads = make([]int32, 0, m.Dim()), len(c.Markets), groupReads(m)
-	lastSeller := slices.Repeat([]int{-1}, m.Groups)
-	for i := range c.Firms {
-		for k, g := range c.Firms[i].Markets {
-			switch {
-			case g < 0 || g >= m.Groups:
-				return nil, fieldError(fmt.Sprintf("markets[%d]", k), i, "is %d, but the markets are numbered 0 to %d", g, m.Groups-1).under("firms", i)
-			case lastSeller[g] == i:
-				return nil, fieldError(fmt.Sprintf("markets[%d]", k), i, "names market %d again", g).under("firms", i)
-			}
-			lastSeller[g], m.Group = i, append(m.Group, int32(g))
-		}
+	if err := c.setGroups(m); err != nil {
+		return nil, err
 	}
 	f := &market{m: m, sign: -1, share: 1, nash: 1, price: make([]float64, m.Groups), slope: make([]float64, m.Groups)}
-	markets, capacity := slices.Clone(c.Markets), make([]float64, m.Groups)
+	markets := slices.Clone(c.Markets)
+	capacity := make([]float64, m.Groups)
 	for g, market := range markets {
 		_, fault := readMean(m, f.price[g:g+1], "intercept", market.Intercept)
 		if fault == nil {
 			_, fault = readMean(m, f.slope[g:g+1], "slope", market.Slope)
 		}
-		if _, capacity[g] = box.Range(nil, market.Capacity); !(capacity[g] > math.Inf(-1)) {
+		_, capacity[g] = box.Range(nil, market.Capacity)
+		if !(capacity[g] > math.Inf(-1)) {
 			fault = fieldError("capacity", -1, "is %v", capacity[g])
 		}
 		if fault != nil {
@@ -133,6 +125,28 @@ func (c Cournot) build() (*Game, error) {
 	return f.finish("firms", func(i int) *Player { return &c.Firms[i].Player }, capacity, c.Selection)
 }
 
+// setGroups groups the variables by their market.
+func (c Cournot) setGroups(m *model.Game) *FieldError {
+	m.Group = make([]int32, 0, m.Dim())
+	m.Groups = len(c.Markets)
+	m.Reads = groupReads(m)
+	lastSeller := slices.Repeat([]int{-1}, m.Groups)
+	for i := range c.Firms {
+		for k, g := range c.Firms[i].Markets {
+			path := func() string { return fmt.Sprintf("firms[%d].markets[%d]", i, k) }
+			switch {
+			case g < 0 || g >= m.Groups:
+				return fieldError(path(), i, "is %d, but the markets are numbered 0 to %d", g, m.Groups-1)
+			case lastSeller[g] == i:
+				return fieldError(path(), i, "names market %d again", g)
+			}
+			lastSeller[g] = i
+			m.Group = append(m.Group, int32(g))
+		}
+	}
+	return nil
+}
+
 func (a Aggregative) build() (*Game, error) {
 	if a.Size < 1 || a.Size > maxVariables/max(1, len(a.Agents)) {
 		return nil, fieldError("size", -1, "is %d, want at least 1, and at most %d variables in the game", a.Size, maxVariables)
@@ -142,7 +156,10 @@ func (a Aggregative) build() (*Game, error) {
 		return nil, err
 	}
 	setAggregate(m, a.Size)
-	f := &market{m: m, sign: 1, share: 1 / float64(len(a.Agents)), nash: 1, price: make([]float64, a.Size), slope: make([]float64, a.Size)}
+	f := &market{
+		m: m, sign: 1, share: 1 / float64(len(a.Agents)), nash: 1,
+		price: make([]float64, a.Size), slope: make([]float64, a.Size),
+	}
 	if a.Wardrop {
 		f.nash = 0
 	}
@@ -162,7 +179,8 @@ func (a Aggregative) build() (*Game, error) {
 	}
 	capacity := make([]float64, a.Size)
 	for t := range capacity {
-		if capacity[t] = box.At(a.Capacity, t, math.Inf(1)); !(capacity[t] > math.Inf(-1)) {
+		capacity[t] = box.At(a.Capacity, t, math.Inf(1))
+		if !(capacity[t] > math.Inf(-1)) {
 			return nil, fieldError(fmt.Sprintf("capacity[%d]", t), -1, "is %v", capacity[t])
 		}
 	}
@@ -170,7 +188,8 @@ func (a Aggregative) build() (*Game, error) {
 }
 
 func (f *market) finish(list string, player func(i int) *Player, capacity []float64, s *Selection) (*Game, error) {
-	m, n := f.m, f.m.Dim()
+	m := f.m
+	n := m.Dim()
 	k := &model.Market{Diagonal: make([]float64, n), Offset: make([]float64, n), Weight: make([]float64, n), Row: make([]int, m.Groups)}
 	m.Market = k
 	for i := range m.Agents() {
@@ -179,11 +198,15 @@ func (f *market) finish(list string, player func(i int) *Player, capacity []floa
 		}
 	}
 	for g, c := range capacity {
-		if k.Row[g] = -1; !math.IsInf(c, 1) {
-			k.Row[g], m.Shared.B = len(m.Shared.B), append(m.Shared.B, c)
+		k.Row[g] = -1
+		if !math.IsInf(c, 1) {
+			k.Row[g] = len(m.Shared.B)
+			m.Shared.B = append(m.Shared.B, c)
 		}
 	}
-	m.Shared.Inequalities, m.Shared.ByVariable = len(m.Shared.B), sparse.New(len(m.Shared.B), n, min(n, n*len(m.Shared.B)))
+	rows := len(m.Shared.B)
+	m.Shared.Inequalities = rows
+	m.Shared.ByVariable = sparse.New(rows, n, min(n, n*rows))
 	for j, g := range m.Group {
 		k.Weight[j] = f.share * f.slope[g]
 		k.Diagonal[j] = 2*k.Diagonal[j] + f.nash*k.Weight[j]

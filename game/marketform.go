@@ -26,7 +26,8 @@ func (f *market) meanCost(i int, own, sums []float64) (cost float64) {
 
 func (f *market) random(i int, n *noise) {
 	m := f.m
-	lo, size := m.Starts[i], m.Starts[i+1]-m.Starts[i]
+	lo := m.Starts[i]
+	size := m.Starts[i+1] - lo
 	if f.players != nil {
 		n.add(f.players[i].quadratic, 0, size, func(j int) (int, float64) { return kinds*j + quadraticKind, f.quadratic(lo + j) })
 		n.add(f.players[i].linear, 0, size, func(j int) (int, float64) {
@@ -70,8 +71,9 @@ func (f *market) shift(i int, n *noise, change []float64) {
 }
 
 func (f *market) clone(m *model.Game) form {
-	out, k := *f, f.m.Market
+	out := *f
 	out.m = m
+	k := f.m.Market
 	m.Market = &model.Market{Diagonal: slices.Clone(k.Diagonal), Offset: slices.Clone(k.Offset), Weight: slices.Clone(k.Weight), Row: k.Row}
 	return &out
 }

@@ -85,7 +85,8 @@ func (o *Oracle) Gradient(dst, x []float64, k int) error {
 	if len(x) < o.g.Dim() {
 		return fmt.Errorf("game: x has %d entries, want %d", len(x), o.g.Dim())
 	}
-	o.knows, o.x = knowsAll, x[:o.g.Dim():o.g.Dim()]
+	o.knows = knowsAll
+	o.x = x[:o.g.Dim():o.g.Dim()]
 	if o.sum != nil {
 		o.sum.Run(o.sums)
 	}
@@ -102,7 +103,8 @@ func (o *Oracle) GradientAtGuesses(dst, guesses []float64, k int) error {
 	if m.Group != nil && o.members == nil {
 		o.members = m.Members()
 	}
-	o.knows, o.x = knowsGuesses, guesses
+	o.knows = knowsGuesses
+	o.x = guesses
 	return o.run(dst, k)
 }
 
@@ -120,7 +122,8 @@ func (o *Oracle) GradientAtAggregates(dst, own, averages []float64, k int) error
 	if o.places == nil {
 		o.places = m.Places()
 	}
-	o.knows, o.x, o.aggregates = knowsAggregates, own, averages
+	o.knows = knowsAggregates
+	o.x, o.aggregates = own, averages
 	return o.run(dst, k)
 }
 
@@ -133,7 +136,9 @@ func (o *Oracle) run(dst []float64, k int) error {
 	if want := m.Starts[m.Last] - m.Starts[m.First]; len(dst) != want {
 		return fmt.Errorf("game: the destination has %d entries, want %d", len(dst), want)
 	}
-	if o.dst, o.draw.iteration = dst, k; o.draw.mode != sampler.Mean {
+	o.dst = dst
+	o.draw.iteration = k
+	if o.draw.mode != sampler.Mean {
 		o.draw.samples = o.batch.Size(k)
 	}
 	load := o.g.costs.load(&o.draw) * float64(m.Last-m.First) / float64(m.Agents())
@@ -147,17 +152,8 @@ func (o *Oracle) run(dst []float64, k int) error {
 func (o *Oracle) evaluate(first, last int) (err error) {
 	m := o.g.m
 	base := m.Starts[m.First]
-	if k := m.Market; k != nil && o.knows != knowsGuesses && o.draw.mode == sampler.Mean {
-		lo, hi := m.Starts[first], m.Starts[last]
-		dst := o.dst[lo-base : hi-base]
-		if o.knows == knowsAll {
-			k.Gradient(dst, o.x[lo:hi], o.sums, m.Group, lo)
-			return nil
-		}
-		agents, own, diagonal, offset, weight := float64(m.Agents()), o.x[lo-base:hi-base], k.Diagonal[lo:hi], k.Offset[lo:hi], k.Weight[lo:hi]
-		for j, place := range o.places[lo-base : hi-base] {
-			dst[j] = diagonal[j]*own[j] + offset[j] + weight[j]*(agents*o.aggregates[place])
-		}
+	if m.Market != nil && o.knows != knowsGuesses && o.draw.mode == sampler.Mean {
+		o.evaluateMarket(m.Starts[first], m.Starts[last])
 		return nil
 	}
 	w := takeWork(o.ctx)
@@ -172,12 +168,32 @@ func (o *Oracle) evaluate(first, last int) (err error) {
 	return nil
 }
 
+// evaluateMarket takes the expected gradient of the variables lo to hi in one pass.
+func (o *Oracle) evaluateMarket(lo, hi int) {
+	m := o.g.m
+	base := m.Starts[m.First]
+	dst := o.dst[lo-base : hi-base]
+	if o.knows == knowsAll {
+		m.Market.Gradient(dst, o.x[lo:hi], o.sums, m.Group, lo)
+		return
+	}
+	agents := float64(m.Agents())
+	own := o.x[lo-base : hi-base]
+	diagonal := m.Market.Diagonal[lo:hi]
+	offset := m.Market.Offset[lo:hi]
+	weight := m.Market.Weight[lo:hi]
+	for j, place := range o.places[lo-base : hi-base] {
+		dst[j] = diagonal[j]*own[j] + offset[j] + weight[j]*(agents*o.aggregates[place])
+	}
+}
+
 // view returns what the agent with the variables lo to hi sees in this call.
 func (o *Oracle) view(w *work, lo, hi int) (own, others []float64) {
 	m := o.g.m
 	place := w.agent - m.First
 	if o.knows == knowsAggregates {
-		sums, average := grow(&w.sums, m.Groups), o.aggregates[place*m.Groups:]
+		sums := grow(&w.sums, m.Groups)
+		average := o.aggregates[place*m.Groups:]
 		for _, group := range m.Group[lo:hi] {
 			sums[group] = float64(m.Agents()) * average[group]
 		}

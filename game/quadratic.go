@@ -38,7 +38,8 @@ type affine struct {
 func (q Quadratic) build() (*Game, error) {
 	total := 0
 	for _, size := range q.Sizes {
-		if total += min(max(size, 0), model.MaxQuadratic+1); total > model.MaxQuadratic {
+		total += min(max(size, 0), model.MaxQuadratic+1)
+		if total > model.MaxQuadratic {
 			return nil, fieldError("sizes", -1, "add up to more than %d, the limit for a dense matrix", model.MaxQuadratic)
 		}
 	}
@@ -46,7 +47,8 @@ func (q Quadratic) build() (*Game, error) {
 	if err != nil {
 		return nil, err
 	}
-	n, f := m.Dim(), &affine{m: m}
+	n := m.Dim()
+	f := &affine{m: m}
 	b := box.Box{Lower: q.Lower, Upper: q.Upper, L1: q.L1}
 	if fault := b.Check(n); fault != nil {
 		return nil, fieldError(fault.Path(), m.Owner(fault.Entry), "%s", fault.Cause)
@@ -69,7 +71,8 @@ func (q Quadratic) build() (*Game, error) {
 	if random {
 		f.matrix = q.Matrix
 	}
-	if random, fault = readMean(m, offset, "offset", q.Offset); fault != nil {
+	random, fault = readMean(m, offset, "offset", q.Offset)
+	if fault != nil {
 		return nil, fault
 	}
 	if random {
@@ -121,7 +124,9 @@ func (f *affine) meanCost(i int, own, x []float64) (cost float64) {
 }
 
 func (f *affine) random(i int, n *noise) {
-	a, dim, lo, hi := f.m.Affine, f.m.Dim(), f.m.Starts[i], f.m.Starts[i+1]
+	a := f.m.Affine
+	dim := f.m.Dim()
+	lo, hi := f.m.Starts[i], f.m.Starts[i+1]
 	n.add(f.matrix, lo*dim, hi*dim, func(e int) (int, float64) { return (e/dim-lo)*(dim+1) + e%dim, a.Matrix.At(e/dim, e%dim) })
 	n.add(f.offset, lo, hi, func(j int) (int, float64) { return (j-lo)*(dim+1) + dim, a.Offset[j] })
 }

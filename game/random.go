@@ -57,9 +57,17 @@ func (d dice) cournot(firms, markets int, market func() Market, player func(size
 func RandomElectricity(firms, markets int, seed uint64) Cournot {
 	d := newDice(seed)
 	return d.cournot(firms, markets, func() Market {
-		return Market{Capacity: new(d.between(0.5, 1)), Intercept: sampler.Fixed{d.between(2, 4)}, Slope: sampler.Normal{Mean: 0.8, SD: 0.1}}
+		return Market{
+			Capacity:  new(d.between(0.5, 1)),
+			Intercept: sampler.Fixed{d.between(2, 4)},
+			Slope:     sampler.Normal{Mean: 0.8, SD: 0.1},
+		}
 	}, func(size int) Player {
-		return Player{Upper: d.vector(size, 1, 1.5), Quadratic: sampler.Fixed{d.between(1, 8)}, Linear: sampler.Fixed(d.vector(size, 0.1, 0.6))}
+		return Player{
+			Upper:     d.vector(size, 1, 1.5),
+			Quadratic: sampler.Fixed{d.between(1, 8)},
+			Linear:    sampler.Fixed(d.vector(size, 0.1, 0.6)),
+		}
 	})
 }
 
@@ -90,7 +98,9 @@ func RandomCharging(vehicles, slots int, seed uint64) Aggregative {
 		Capacity: make([]float64, slots), Agents: make([]Player, vehicles),
 	}
 	for t := range a.Capacity {
-		if a.Capacity[t] = 0.1 * float64(vehicles); 12*t < 3*slots || 12*t >= 10*slots {
+		a.Capacity[t] = 0.1 * float64(vehicles)
+		// The paper's line is weaker in the first three and the last two of its 12 slots.
+		if 12*t < 3*slots || 12*t >= 10*slots {
 			a.Capacity[t] = 0.04 * float64(vehicles)
 		}
 	}
@@ -145,14 +155,16 @@ func RandomLinear(players int, sd float64, seed uint64) Quadratic {
 	if players < 1 || players > model.MaxQuadratic {
 		return Quadratic{}
 	}
-	d, b := newDice(seed), mat.NewDense(players, players, nil)
+	d := newDice(seed)
+	b := mat.NewDense(players, players, nil)
 	b.Apply(func(int, int, float64) float64 { return d.NormFloat64() / math.Sqrt(float64(players)) }, b)
 	var product mat.Dense
 	product.Mul(b.T(), b)
 	var matrix sampler.Joint
 	for i := range players {
-		row, k := product.RawRowView(i), players-1-i
+		row := product.RawRowView(i)
 		row[i]++
+		k := players - 1 - i
 		matrix = append(matrix, sampler.Fixed(row[:k]), sampler.Normal{Mean: row[k], SD: sd}, sampler.Fixed(row[k+1:]))
 	}
 	return Quadratic{Sizes: slices.Repeat([]int{1}, players), Matrix: matrix, Lower: []float64{-1000}, Upper: []float64{1000}}

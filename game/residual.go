@@ -37,11 +37,12 @@ func (g *Game) Residual(ctx context.Context, x, multipliers []float64) (Residual
 	if err != nil {
 		return Residual{}, err
 	}
-	gradient, sum := make([]float64, len(x)), make([]float64, 2*len(multipliers))
+	gradient := make([]float64, len(x))
 	if err := oracle.Gradient(gradient, x, 0); err != nil {
 		return Residual{}, err
 	}
 	var r Residual
+	sum := make([]float64, 2*len(multipliers))
 	g.m.Shared.Accumulate(sum, x, 0)
 	r.Feasibility, r.Complementarity = g.m.Shared.Slackness(sum, multipliers)
 	r.Stationarity, err = model.Stationarity(&g.m.Local, &g.m.Shared, x, gradient, multipliers, 0)

@@ -38,7 +38,8 @@ func (g *Game) BestResponses(ctx context.Context, x []float64) ([]Response, erro
 		return nil, err
 	}
 	x = slices.Clone(x) // each agent's part changes while it responds
-	sum, responses := make([]float64, 2*g.NumMultipliers()), make([]Response, g.Agents())
+	responses := make([]Response, g.Agents())
+	sum := make([]float64, 2*g.NumMultipliers())
 	g.m.Shared.Accumulate(sum, x, 0)
 	err := g.eachAgent(ctx, x, func(w *work, i int, own, others []float64) (err error) {
 		responses[i], err = g.respond(w, own, others, g.ownConstraints(i, own, sum))
@@ -72,8 +73,20 @@ func (g *Game) ownConstraints(agent int, own, sum []float64) *model.Shared {
 	return s
 }
 
+const (
+	// responseTolerance is a tenth of Solve's, so that a gain at its answer is not the check's own error.
+	responseTolerance = 1e-9
+	// costResolution is the share of a cost below which a difference of two costs has too few digits.
+	costResolution = 1e-6
+	// quadratureNodes make the integral of a smooth slope exact to rounding.
+	quadratureNodes = 64
+	// envelopeStep makes a Moreau envelope close to its term, and leaves its slope ten digits.
+	envelopeStep = 1e-6
+)
+
 func (g *Game) respond(w *work, own, others []float64, shared *model.Shared) (Response, error) {
-	i, start := w.agent, slices.Clone(own)
+	i := w.agent
+	start := slices.Clone(own)
 	lo, hi := g.Span(i)
 	// move lets the agent see y in place of its decision.
 	var sums []float64
@@ -99,7 +112,7 @@ func (g *Game) respond(w *work, own, others []float64, shared *model.Shared) (Re
 	} else if err != nil {
 		return Response{}, err
 	}
-	s, err := solver.Solve(w.ctx, p, solver.Options{Tolerance: 1e-9, Start: start})
+	s, err := solver.Solve(w.ctx, p, solver.Options{Tolerance: responseTolerance, Start: start})
 	r := Response{Cost: cost + penalty(&p.Local.Box, start), X: s.X, Gain: math.NaN()}
 	switch {
 	case err != nil:
@@ -107,11 +120,13 @@ func (g *Game) respond(w *work, own, others []float64, shared *model.Shared) (Re
 		r.Gain = math.Inf(1)
 	case s.Status == solver.Converged || s.Status == solver.Rounding:
 		var smooth, local float64
-		if smooth, local, err = descent(p, start, s.X); err == nil && !math.IsNaN(cost) {
+		smooth, local, err = descent(p, start, s.X)
+		if err == nil && !math.IsNaN(cost) {
 			// The costs themselves are better where the gradient is steep, unless their difference is lost in them.
 			move(s.X)
 			var after float64
-			if after, err = g.costs.cost(w, i, own, others); math.Abs(cost-after) > 1e-6*math.Abs(cost) {
+			after, err = g.costs.cost(w, i, own, others)
+			if math.Abs(cost-after) > costResolution*math.Abs(cost) {
 				smooth = cost - after
 			}
 		}
@@ -131,14 +146,16 @@ func penalty(b *box.Box, x []float64) (sum float64) {
 // integrates their slopes, which needs no cost func and does not lose a small gain in a large cost.
 func descent(p *solver.Problem, x, y []float64) (smooth, local float64, err error) {
 	n := len(x)
-	step, at, slope := floats.SubTo(make([]float64, n), y, x), make([]float64, n), make([]float64, n)
+	step := floats.SubTo(make([]float64, n), y, x)
+	at := make([]float64, n)
+	slope := make([]float64, n)
 	fall := func(gradient func() error) float64 {
 		return -quad.Fixed(func(t float64) float64 {
 			floats.AddScaledTo(at, x, t, step)
 			clear(slope)
 			err = cmp.Or(err, gradient())
 			return floats.Dot(slope, step)
-		}, 0, 1, 64, nil, 0)
+		}, 0, 1, quadratureNodes, nil, 0)
 	}
 	smooth = fall(func() error { return p.Gradient(slope, at) })
 	local = fall(func() (err error) {
@@ -149,7 +166,7 @@ func descent(p *solver.Problem, x, y []float64) (smooth, local float64, err erro
 				term.Gradient(out, own)
 			case term.Opaque():
 				// (v − prox(v))/t is the slope of the term's Moreau envelope.
-				const t = 1e-6
+				const t = envelopeStep
 				err = cmp.Or(err, p.Local.Prox(out, own, []float64{t}, span.Lo))
 				floats.Scale(1/t, floats.SubTo(out, own, out))
 			}

@@ -36,20 +36,14 @@ func (s *Selection) install(m *model.Game) error {
 		m.Selection = &model.Selection{Value: funcs.value, Gradient: funcs.gradient}
 		return nil
 	}
-	var parts [2][]float64
-	for i, v := range [][]float64{s.Quadratic, s.Linear} {
-		path := [...]string{"selection.quadratic", "selection.linear"}[i]
-		if len(v) > 1 && len(v) != m.Dim() {
-			return fieldError(path, -1, "has %d entries, want 1 or %d", len(v), m.Dim())
-		}
-		parts[i] = make([]float64, m.Dim())
-		for j := range parts[i] {
-			if parts[i][j] = box.At(v, j, 0); !kernel.Finite(parts[i][j]) || i == 0 && parts[i][j] < 0 {
-				return fieldError(fmt.Sprintf("%s[%d]", path, j), m.Owner(j), "is %v, but φ must be finite and convex", parts[i][j])
-			}
-		}
+	quadratic, err := selectionVector(m, "selection.quadratic", s.Quadratic, 0)
+	if err != nil {
+		return err
 	}
-	quadratic, linear := parts[0], parts[1]
+	linear, err := selectionVector(m, "selection.linear", s.Linear, math.Inf(-1))
+	if err != nil {
+		return err
+	}
 	m.Selection = &model.Selection{
 		Quadratic: quadratic, Linear: linear,
 		Value: func(x, _ []float64) (sum float64, _ error) {
@@ -69,11 +63,27 @@ func (s *Selection) install(m *model.Game) error {
 	return nil
 }
 
+// selectionVector returns a coefficient for each variable, none of which may be below least.
+func selectionVector(m *model.Game, path string, v []float64, least float64) ([]float64, error) {
+	if len(v) > 1 && len(v) != m.Dim() {
+		return nil, fieldError(path, -1, "has %d entries, want 1 or %d", len(v), m.Dim())
+	}
+	filled := make([]float64, m.Dim())
+	for j := range filled {
+		filled[j] = box.At(v, j, 0)
+		if !kernel.Finite(filled[j]) || filled[j] < least {
+			return nil, fieldError(fmt.Sprintf("%s[%d]", path, j), m.Owner(j), "is %v, but φ must be finite and convex", filled[j])
+		}
+	}
+	return filled, nil
+}
+
 var errSelectionNotFinite = fmt.Errorf("the selection function %w", ErrNotFinite)
 
 func (s *Selection) value(x, multipliers []float64) (v float64, err error) {
 	defer model.Recover("the selection function", &err)
-	if v = s.Value(x, multipliers); !kernel.Finite(v) {
+	v = s.Value(x, multipliers)
+	if !kernel.Finite(v) {
 		return v, errSelectionNotFinite
 	}
 	return v, nil
@@ -86,13 +96,15 @@ func (s *Selection) gradient(dx, dMultipliers, x, multipliers []float64) (err er
 	if s.Gradient != nil {
 		s.Gradient(dx, dMultipliers, x, multipliers)
 	} else {
-		point, n := slices.Concat(x, multipliers), len(x)
+		n := len(x)
+		point := slices.Concat(x, multipliers)
 		for j, at := range point {
 			d, _ := model.Derivative(func(t float64) float64 {
 				point[j] = t
 				return s.Value(point[:n:n], point[n:])
 			}, at, math.Inf(-1), math.Inf(1))
-			if point[j] = at; j < n {
+			point[j] = at
+			if j < n {
 				dx[j] = d
 			} else {
 				dMultipliers[j-n] = d

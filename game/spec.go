@@ -126,7 +126,8 @@ func (s Spec) funcs() (*funcs, error) {
 		return nil, err
 	}
 	f := &funcs{m: m, agents: make([]funcAgent, len(s.Agents))}
-	m.First, m.Last = slices.IndexFunc(s.Agents, func(a Agent) bool { return !a.Remote }), 0
+	m.First = slices.IndexFunc(s.Agents, func(a Agent) bool { return !a.Remote })
+	m.Last = 0
 	if m.First < 0 {
 		return nil, fieldError("agents", -1, "are all remote")
 	}
@@ -164,15 +165,19 @@ func (f *funcs) add(i int, a Agent) *FieldError {
 		setLocal(&m.Local, m.Starts[i], m.Starts[i+1], a.Local)
 	}
 	if a.Noise == nil {
-		if a.Noise = (sampler.Fixed{}); a.BatchGradient != nil {
+		if a.BatchGradient != nil {
 			return fieldError("noise", i, "is nil, but a BatchGradient needs samples")
 		}
+		a.Noise = sampler.Fixed{}
 	}
 	drawer, err := sampler.NewDrawer(a.Noise)
 	if err != nil {
 		return &FieldError{Path: "noise", Err: err}
 	}
-	agent := funcAgent{Agent: a, drawer: drawer, width: a.Dim, mean: make([]float64, drawer.Dim()), local: m.Local.Restrict(m.Starts[i], m.Starts[i+1])}
+	agent := funcAgent{
+		Agent: a, width: a.Dim, local: m.Local.Restrict(m.Starts[i], m.Starts[i+1]),
+		drawer: drawer, mean: make([]float64, drawer.Dim()),
+	}
 	if err := drawer.Mean(agent.mean); errors.Is(err, sampler.ErrNoMean) {
 		agent.mean = nil
 	} else if err != nil {
@@ -194,7 +199,8 @@ func (s CoupledSpec) build() (*Game, error) {
 		return nil, err
 	}
 	m := f.m
-	if f.coupling, err = finiteMatrix(m, "coupling", s.Coupling); err != nil {
+	f.coupling, err = finiteMatrix(m, "coupling", s.Coupling)
+	if err != nil {
 		return nil, err
 	}
 	if absent(s.Coupling) {
@@ -264,7 +270,8 @@ func (s AggregativeSpec) build() (*Game, error) {
 
 // setAggregate groups the variables by their place in each agent's decision.
 func setAggregate(m *model.Game, size int) {
-	m.Group, m.Groups = make([]int32, m.Dim()), size
+	m.Groups = size
+	m.Group = make([]int32, m.Dim())
 	for j := range m.Group {
 		m.Group[j] = int32(j % size)
 	}
@@ -273,7 +280,8 @@ func setAggregate(m *model.Game, size int) {
 
 func groupReads(m *model.Game) func(first, last int) []bool {
 	return func(first, last int) []bool {
-		used, read := make([]bool, m.Groups), make([]bool, m.Agents())
+		used := make([]bool, m.Groups)
+		read := make([]bool, m.Agents())
 		for _, g := range m.Group[m.Starts[first]:m.Starts[last]] {
 			used[g] = true
 		}

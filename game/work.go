@@ -66,7 +66,8 @@ func (w *work) release(err *error) {
 // differentiate returns the numerical gradient of an agent's cost. All its
 // calls must have the same x, which it copies once.
 func (w *work) differentiate(a *funcAgent) func(dst, x, xi []float64) {
-	w.differentiated, w.perturbed = a, w.perturbed[:0]
+	w.differentiated = a
+	w.perturbed = w.perturbed[:0]
 	if w.differences == nil {
 		w.differences = func(dst, x, xi []float64) {
 			if len(w.perturbed) == 0 {
@@ -95,7 +96,8 @@ func (g *Game) others(x []float64) []float64 {
 
 // eachAgent calls f on the hosted agents in turn, with what each sees of x.
 func (g *Game) eachAgent(ctx context.Context, x []float64, f func(w *work, i int, own, others []float64) error) (err error) {
-	w, others := takeWork(ctx), g.others(x)
+	others := g.others(x)
+	w := takeWork(ctx)
 	defer w.release(&err)
 	for w.agent = g.m.First; w.agent < g.m.Last; w.agent++ {
 		lo, hi := g.Span(w.agent)

@@ -50,10 +50,11 @@ func Estimate(f Operator, r Region) (Constants, error) {
 	if err != nil {
 		return Constants{}, err
 	}
-	if p.found.Monotonicity < 0 || math.IsInf(p.found.Cocoercivity, 1) || p.found.Cocoercivity*p.found.Lipschitz < noise {
-		p.found.Cocoercivity = 0
+	c := p.found
+	if c.Monotonicity < 0 || math.IsInf(c.Cocoercivity, 1) || c.Cocoercivity*c.Lipschitz < noise {
+		c.Cocoercivity = 0
 	}
-	return p.found, nil
+	return c, nil
 }
 
 // CheckMonotone probes as [Estimate] does, and returns a [*NotMonotoneError]
@@ -68,10 +69,32 @@ func CheckMonotone(f Operator, r Region) error {
 }
 
 const (
+	// jacobianLimit is the dimension up to which a whole Jacobian is cheap to take and to factor.
 	jacobianLimit = 200
-	noise         = 1e-6 // relative error of differences of an operator
+	// noise is the relative error of differences of an operator.
+	noise = 1e-6
+	// symmetryNoise allows for the noise of both halves of a Jacobian, and of its change of basis.
+	symmetryNoise = 10 * noise
+	// valueRounding is the relative error of a value of the operator.
+	valueRounding = 1e-12
+
+	defaultPairs = 64
+	// linearizations is the number of points at which the extreme directions are sought.
+	linearizations = 3
+	// interiorDraws are averaged, since a single projected draw tends to lie on the boundary.
+	interiorDraws = 8
+	// powerSteps find an extreme direction roughly, which is all that a bound needs.
+	powerSteps = 20
+
+	// differenceStep is the length of a finite difference, as a share of the region's spread.
+	differenceStep = 1e-3
+	// shortestPair is the share of the spread below which a difference is mostly rounding.
+	shortestPair = 1e-7
+	// domainStep is so small that a function's prox only enforces its domain.
+	domainStep = 1e-12
 )
 
+// A prober tightens the constants of an operator, pair by pair.
 type prober struct {
 	Region
 	f          Operator
@@ -101,7 +124,7 @@ func probe(f Operator, r Region) (*prober, error) {
 		r.Spread = max(1, floats.Norm(r.Center, math.Inf(1)))
 	}
 	if r.Pairs == 0 {
-		r.Pairs = 64
+		r.Pairs = defaultPairs
 	}
 	p := &prober{Region: r, f: f, found: Constants{Monotonicity: math.Inf(1), Cocoercivity: math.Inf(1)}}
 	for range r.Pairs {
@@ -111,12 +134,13 @@ func probe(f Operator, r Region) (*prober, error) {
 		return nil, errors.New("operator: found no two distinct points at which the operator is finite")
 	}
 	p.found.Symmetric = f.Dim <= jacobianLimit
-	for range 3 {
-		if x := p.interior(); f.Dim <= jacobianLimit {
+	for range linearizations {
+		x := p.interior()
+		if f.Dim <= jacobianLimit {
 			p.linearize(x)
 		} else {
-			p.amplify(x, 0)
-			p.amplify(x, p.found.Lipschitz)
+			p.powerIteration(x, 0)
+			p.powerIteration(x, p.found.Lipschitz)
 		}
 	}
 	if math.Abs(p.found.Monotonicity) <= noise*p.found.Lipschitz {
@@ -125,10 +149,9 @@ func probe(f Operator, r Region) (*prober, error) {
 	return p, nil
 }
 
-// project uses a tiny step, so that a function's prox only enforces its domain.
 func (p *prober) project(x []float64) []float64 {
 	y := make([]float64, len(x))
-	p.Domain.Resolve(y, x, 1e-12)
+	p.Domain.Resolve(y, x, domainStep)
 	return y
 }
 
@@ -147,18 +170,18 @@ func (p *prober) draw() []float64 {
 	return p.project(x)
 }
 
-// interior averages several draws, which alone tend to lie on the boundary.
+// interior returns a random point that is off the domain's boundary, as a rule.
 func (p *prober) interior() []float64 {
 	x := make([]float64, p.f.Dim)
-	for range 8 {
-		floats.AddScaled(x, 1.0/8, p.draw())
+	for range interiorDraws {
+		floats.AddScaled(x, 1.0/interiorDraws, p.draw())
 	}
 	return x
 }
 
 // along returns the point a short way from x in a direction.
 func (p *prober) along(x, direction []float64) []float64 {
-	length := 1e-3 * p.Spread / floats.Norm(direction, math.Inf(1))
+	length := differenceStep * p.Spread / floats.Norm(direction, math.Inf(1))
 	return p.project(floats.AddScaledTo(make([]float64, len(x)), x, length, direction))
 }
 
@@ -171,11 +194,13 @@ func (p *prober) compare(x, y []float64) (step, change []float64) {
 	change, other := make([]float64, len(x)), make([]float64, len(x))
 	p.f.Apply(change, x)
 	p.f.Apply(other, y)
-	rounding := 1e-12 * floats.Norm(change, 2)
+	rounding := valueRounding * floats.Norm(change, 2)
 	floats.Sub(change, other)
 	step = floats.SubTo(other, x, y)
-	length, size, product := floats.Norm(step, 2), floats.Norm(change, 2), floats.Dot(step, change)
-	if length <= 1e-7*p.Spread || !kernel.Finite(change...) {
+	length := floats.Norm(step, 2)
+	size := floats.Norm(change, 2)
+	product := floats.Dot(step, change)
+	if length <= shortestPair*p.Spread || !kernel.Finite(change...) {
 		return nil, nil
 	}
 	p.pairs++
@@ -186,7 +211,8 @@ func (p *prober) compare(x, y []float64) (step, change []float64) {
 		p.found.Cocoercivity = min(p.found.Cocoercivity, product/(size*size))
 	}
 	if product < -(noise*size+rounding)*length && ratio < p.worstRatio {
-		p.worst, p.worstRatio = &NotMonotoneError{X: slices.Clone(x), Y: slices.Clone(y), Product: product}, ratio
+		p.worst = &NotMonotoneError{X: slices.Clone(x), Y: slices.Clone(y), Product: product}
+		p.worstRatio = ratio
 	}
 	return step, change
 }
@@ -222,7 +248,7 @@ func (p *prober) linearize(x []float64) {
 	skew.Sub(&jacobian, jacobian.T())
 	sum.Add(&jacobian, jacobian.T())
 	c := spectrum.Of(sparse.From(&jacobian), noise)
-	p.found.Symmetric = p.found.Symmetric && mat.Max(&skew) <= 10*noise*c.Lipschitz
+	p.found.Symmetric = p.found.Symmetric && mat.Max(&skew) <= symmetryNoise*c.Lipschitz
 	p.found.Lipschitz = max(p.found.Lipschitz, c.Lipschitz)
 	if c.Lipschitz > 0 {
 		p.found.Cocoercivity = min(p.found.Cocoercivity, c.Cocoercivity)
@@ -237,11 +263,11 @@ func (p *prober) linearize(x []float64) {
 	}
 }
 
-// amplify runs the power method on the Jacobian minus shift: with no shift it
-// finds the steepest direction, and with ℓ the least monotone.
-func (p *prober) amplify(x []float64, shift float64) {
+// powerIteration runs on the Jacobian minus shift: with no shift it finds the
+// steepest direction, and with ℓ the least monotone.
+func (p *prober) powerIteration(x []float64, shift float64) {
 	direction := p.normal()
-	for range 20 {
+	for range powerSteps {
 		step, change := p.compare(p.along(x, direction), x)
 		if step == nil {
 			return

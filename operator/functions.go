@@ -61,7 +61,8 @@ func NewQuadratic(matrix mat.Symmetric, linear []float64) (*Quadratic, error) {
 	if !kernel.Finite(q.matrix.Value...) || !kernel.Finite(linear...) || !eigen.Factorize(matrix, true) {
 		return nil, errors.New("operator: the quadratic is not finite")
 	}
-	if q.values = eigen.Values(nil); q.values[0] < -1e-12*q.values[n-1] {
+	q.values = eigen.Values(nil)
+	if q.values[0] < -spectralRounding*q.values[n-1] {
 		return nil, fmt.Errorf("operator: the quadratic is not convex: its matrix has the eigenvalue %g", q.values[0])
 	}
 	eigen.VectorsTo(&q.basis)

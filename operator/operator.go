@@ -35,6 +35,9 @@ type Constants struct {
 	Symmetric bool
 }
 
+// spectralRounding is the share of the largest eigenvalue below which another counts as zero.
+const spectralRounding = 1e-12
+
 // Affine returns F(x) = M·x + offset with its constants. It copies M, and keeps
 // a [Sparse] matrix sparse. A nil offset is zero.
 func Affine(m mat.Matrix, offset []float64) (Operator, error) {
@@ -60,6 +63,6 @@ func Affine(m mat.Matrix, offset []float64) (Operator, error) {
 				dst[i] = s.Dot(i, x) + box.At(offset, i, 0)
 			}
 		},
-		Constants: Constants(spectrum.Of(s, 1e-12)),
+		Constants: Constants(spectrum.Of(s, spectralRounding)),
 	}, nil
 }

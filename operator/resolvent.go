@@ -47,7 +47,8 @@ type Factor struct {
 func (p Product) Resolve(dst, x []float64, step float64) {
 	for _, f := range p {
 		f.Resolvent.Resolve(dst[:f.Dim], x[:f.Dim], step)
-		dst, x = dst[f.Dim:], x[f.Dim:]
+		dst = dst[f.Dim:]
+		x = x[f.Dim:]
 	}
 }
 

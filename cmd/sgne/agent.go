@@ -14,9 +14,13 @@ import (
 	"github.com/sgne-go/sgne/network/natsnet"
 )
 
+// shutdownGrace is how long the embedded server outlives an interrupt. It is
+// below the 10 s after which the other processes give up on a silent peer.
+const shutdownGrace = 8 * time.Second
+
 func (in *invocation) agent() (int, error) {
 	m, err := in.chosenMethod()
-	if err = cmp.Or(err, in.prepareAgent(m)); err != nil {
+	if err := cmp.Or(err, in.prepareAgent(m)); err != nil {
 		return exitInput, err
 	}
 	f, err := in.load()
@@ -27,7 +31,8 @@ func (in *invocation) agent() (int, error) {
 		return exitInput, fmt.Errorf("--shard: there are %d shards, but the game has only %d agents", in.nats.Shards, agents)
 	}
 	if in.server.Address != "" {
-		if in.nats.Server, err = natsnet.Listen(in.server); errors.Is(err, natsnet.ErrExposed) {
+		in.nats.Server, err = natsnet.Listen(in.server)
+		if errors.Is(err, natsnet.ErrExposed) {
 			return exitInput, fmt.Errorf("--listen: %w: set SGNE_NATS_TOKEN, or pass --insecure", err)
 		} else if err != nil {
 			return exitInput, fmt.Errorf("--listen: %w", err)
@@ -35,7 +40,7 @@ func (in *invocation) agent() (int, error) {
 		// After an interrupt the others still need the server, to stop where this process did.
 		late, cancel := context.WithCancel(context.WithoutCancel(in.ctx))
 		defer cancel()
-		defer context.AfterFunc(in.ctx, func() { time.AfterFunc(8*time.Second, cancel) })()
+		defer context.AfterFunc(in.ctx, func() { time.AfterFunc(shutdownGrace, cancel) })()
 		defer in.nats.Server.Shutdown(late)
 		if strings.HasSuffix(in.server.Address, ":0") {
 			_, _ = fmt.Fprintln(in.stderr, "sgne: listening at", in.nats.Server.URL()) // a lost note is no failure
@@ -45,7 +50,8 @@ func (in *invocation) agent() (int, error) {
 		in.nats.StartTimeout = limit
 	}
 	conn, err := natsnet.Connect(in.ctx, in.nats)
-	if _, byPeer := errors.AsType[*natsnet.PeerError](err); byPeer || errors.Is(err, context.DeadlineExceeded) || errors.Is(err, context.Canceled) {
+	_, byPeer := errors.AsType[*natsnet.PeerError](err)
+	if byPeer || errors.Is(err, context.DeadlineExceeded) || errors.Is(err, context.Canceled) {
 		return in.reportUnstarted(err)
 	} else if err != nil {
 		return exitInput, err
@@ -73,7 +79,8 @@ func (in *invocation) prepareAgent(m method) (err error) {
 		}
 	}
 	auth := &in.nats.Auth
-	auth.Token, auth.User, auth.Password = os.Getenv("SGNE_NATS_TOKEN"), os.Getenv("SGNE_NATS_USER"), os.Getenv("SGNE_NATS_PASSWORD")
+	auth.Token = os.Getenv("SGNE_NATS_TOKEN")
+	auth.User, auth.Password = os.Getenv("SGNE_NATS_USER"), os.Getenv("SGNE_NATS_PASSWORD")
 	auth.TLS, err = in.loadTLS()
 	in.server.Auth = *auth
 	return err
@@ -83,7 +90,8 @@ func (in *invocation) loadTLS() (*tls.Config, error) {
 	if in.tlsCA+in.tlsCert+in.tlsKey == "" {
 		return nil, nil
 	}
-	config, serves := &tls.Config{MinVersion: tls.VersionTLS12}, in.server.Address != ""
+	config := &tls.Config{MinVersion: tls.VersionTLS12}
+	serves := in.server.Address != ""
 	if in.tlsCert+in.tlsKey != "" || serves {
 		pair, err := tls.LoadX509KeyPair(in.tlsCert, in.tlsKey)
 		if err != nil {
@@ -98,11 +106,13 @@ func (in *invocation) loadTLS() (*tls.Config, error) {
 	if err != nil {
 		return nil, fmt.Errorf("--tls-ca: %w", err)
 	}
-	if config.RootCAs = x509.NewCertPool(); !config.RootCAs.AppendCertsFromPEM(pem) {
+	config.RootCAs = x509.NewCertPool()
+	if !config.RootCAs.AppendCertsFromPEM(pem) {
 		return nil, fmt.Errorf("--tls-ca: %s holds no PEM certificate", in.tlsCA)
 	}
 	if serves {
-		config.ClientCAs, config.ClientAuth = config.RootCAs, tls.RequireAndVerifyClientCert
+		config.ClientCAs = config.RootCAs
+		config.ClientAuth = tls.RequireAndVerifyClientCert
 	}
 	return config, nil
 }

@@ -37,6 +37,16 @@ type jsonFit struct {
 	Reason  string `json:"reason,omitempty"`
 }
 
+func (f jsonFit) verdict() string {
+	switch {
+	case f.Reason == "":
+		return "yes"
+	case f.Applies:
+		return "yes, without a guarantee: " + f.Reason
+	}
+	return "no: " + f.Reason
+}
+
 type jsonPoint struct {
 	Stationarity    number   `json:"stationarity"`
 	Feasibility     number   `json:"feasibility"`
@@ -57,7 +67,8 @@ func (in *invocation) check() (int, error) {
 		return exitShort, err
 	}
 	if x := in.settings.Start; x != nil {
-		if c.Point, err = examinePoint(ctx, f.Game, x, in.settings.StartMultipliers); ctx.Err() != nil {
+		c.Point, err = examinePoint(ctx, f.Game, x, in.settings.StartMultipliers)
+		if ctx.Err() != nil {
 			return exitShort, err
 		} else if err != nil {
 			return exitInput, fmt.Errorf("--start: %w", err)
@@ -106,18 +117,24 @@ func examinePoint(ctx context.Context, g *game.Game, x, multipliers []float64) (
 	p := &jsonPoint{Stationarity: number(r.Stationarity), Feasibility: number(r.Feasibility), Complementarity: number(r.Complementarity)}
 	responses, err := g.BestResponses(ctx, x)
 	for _, response := range responses {
-		p.Costs, p.Gains = append(p.Costs, number(response.Cost)), append(p.Gains, number(response.Gain))
+		p.Costs = append(p.Costs, number(response.Cost))
+		p.Gains = append(p.Gains, number(response.Gain))
 	}
 	return p, err
 }
 
 func (c *jsonCheck) table() string {
-	class, feasible := "monotone, but not strongly", "yes"
+	class := "monotone, but not strongly"
 	if c.Monotonicity > 0 {
 		class = "strongly monotone"
 	} else if c.Monotonicity < 0 {
 		class = "not monotone"
 	}
+	symmetric := "no"
+	if c.Symmetric {
+		symmetric = "yes"
+	}
+	feasible := "yes"
 	if !c.Feasible {
 		feasible = fmt.Sprintf("no, infeasible: the shared rows %v are in conflict", c.Conflict)
 	}
@@ -126,17 +143,13 @@ func (c *jsonCheck) table() string {
 		fmt.Sprintf("monotonicity η\t%.6g (%s)", c.Monotonicity, class),
 		fmt.Sprintf("Lipschitz ℓ\t%.6g", c.Lipschitz),
 		fmt.Sprintf("cocoercivity β\t%.6g", c.Cocoercivity),
-		"symmetric\t"+map[bool]string{true: "yes", false: "no"}[c.Symmetric],
+		"symmetric\t"+symmetric,
 		"feasible\t"+feasible,
 		fmt.Sprintf("graph\tλ₂ = %.6g, λ_N = %.6g", c.Lambda2, c.LambdaN),
 	)
 	lines := []string{"method\tapplies"}
 	for _, m := range c.Methods {
-		verdict := map[bool]string{true: "yes, without a guarantee: ", false: "no: "}[m.Applies] + m.Reason
-		if m.Reason == "" {
-			verdict = "yes"
-		}
-		lines = append(lines, m.Method+"\t"+verdict)
+		lines = append(lines, m.Method+"\t"+m.verdict())
 	}
 	text += "\n" + table(lines...)
 	p := c.Point
@@ -147,6 +160,10 @@ func (c *jsonCheck) table() string {
 	for i, cost := range p.Costs[:min(shown, len(p.Costs))] {
 		lines = append(lines, fmt.Sprintf("%d\t%.8g\t%.3g", i, cost, p.Gains[i]))
 	}
-	parts := table(fmt.Sprintf("stationarity\t%.3g", p.Stationarity), fmt.Sprintf("feasibility\t%.3g", p.Feasibility), fmt.Sprintf("complementarity\t%.3g", p.Complementarity))
+	parts := table(
+		fmt.Sprintf("stationarity\t%.3g", p.Stationarity),
+		fmt.Sprintf("feasibility\t%.3g", p.Feasibility),
+		fmt.Sprintf("complementarity\t%.3g", p.Complementarity),
+	)
 	return strings.Join([]string{text, parts, table(lines...) + more(len(p.Costs))}, "\n")
 }

@@ -23,7 +23,8 @@ import (
 // load reads the input files, and checks that the output files can be written.
 func (in *invocation) load() (*gamefile.File, error) {
 	s := &in.settings
-	if extension := strings.ToLower(filepath.Ext(in.plot)); in.plot != "" && !slices.Contains([]string{".svg", ".png", ".pdf"}, extension) {
+	extension := strings.ToLower(filepath.Ext(in.plot))
+	if in.plot != "" && !slices.Contains([]string{".svg", ".png", ".pdf"}, extension) {
 		return nil, fmt.Errorf("--plot %q: the file must end in .svg, .png or .pdf", in.plot)
 	}
 	f, err := gamefile.Read(in.path)
@@ -46,12 +47,14 @@ func (in *invocation) load() (*gamefile.File, error) {
 	}
 	f.Definition = nil // it is as large as the game
 	if in.start != "" {
-		if s.Start, s.StartMultipliers, err = gamefile.ReadPoint(in.start); err != nil {
+		s.Start, s.StartMultipliers, err = gamefile.ReadPoint(in.start)
+		if err != nil {
 			return nil, fmt.Errorf("--start: %w", err)
 		}
 	}
 	if in.resume != "" {
-		if s.Resume, err = algorithms.LoadCheckpoint(in.resume); err != nil {
+		s.Resume, err = algorithms.LoadCheckpoint(in.resume)
+		if err != nil {
 			return nil, fmt.Errorf("--resume: %w", err)
 		}
 	}
@@ -95,8 +98,10 @@ func (in *invocation) runOn(f *gamefile.File, m method, bar *progress.Bar) (int,
 
 // compute runs a computation with a recorder if one is needed, and reports it.
 func (in *invocation) compute(g *game.Game, name string, bar *progress.Bar, do func() (*algorithms.Result, error)) (int, error) {
-	s, curve := &in.settings, experiment.Curve{Name: name}
-	if record := curve.Recorder(nil); bar != nil || in.trace != "" || in.plot != "" {
+	s := &in.settings
+	curve := experiment.Curve{Name: name}
+	if bar != nil || in.trace != "" || in.plot != "" {
+		record := curve.Recorder(nil)
 		s.Recorder = func(it algorithms.Iterate) error {
 			if err := record(it); err != nil {
 				return err
@@ -111,7 +116,8 @@ func (in *invocation) compute(g *game.Game, name string, bar *progress.Bar, do f
 		}
 	}
 	result, err := do()
-	if bar.Clear(); result == nil {
+	bar.Clear()
+	if result == nil {
 		if _, byPeer := errors.AsType[*natsnet.PeerError](err); byPeer {
 			return in.reportUnstarted(err)
 		}
@@ -129,7 +135,7 @@ func (in *invocation) compute(g *game.Game, name string, bar *progress.Bar, do f
 			late = append(late, figure.Save(in.plot))
 		}
 	}
-	if err = errors.Join(append(late, err)...); err != nil {
+	if err := errors.Join(append(late, err)...); err != nil {
 		return exitShort, err
 	}
 	return exitDone, nil

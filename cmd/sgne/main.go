@@ -100,7 +100,8 @@ func (in *invocation) print(text string) (int, error) {
 // explain rewords a library error in the command's terms.
 func explain(err error) string {
 	if s, ok := errors.AsType[*algorithms.SettingError](err); ok {
-		name := cmp.Or(map[string]string{"memorylimit": "memory-limit", "transport": "shard", "startmultipliers": "start"}[s.Field], s.Field)
+		flagOf := map[string]string{"memorylimit": "memory-limit", "transport": "shard", "startmultipliers": "start"}
+		name := cmp.Or(flagOf[s.Field], s.Field)
 		return fmt.Sprintf("--%s: %v", name, s.Err)
 	}
 	return strings.NewReplacer("algorithms: ", "", "natsnet: ", "", "network: ", "", "experiment: ", "", "\n", "; ").Replace(err.Error())

@@ -76,7 +76,8 @@ func (m method) takesSteps() bool { return strings.HasPrefix(m.flags, "primal") 
 func (o *options) chosenMethod() (method, error) {
 	var names []string
 	for _, m := range methods {
-		if names = append(names, m.name); m.name != o.method {
+		names = append(names, m.name)
+		if m.name != o.method {
 			continue
 		}
 		taken := strings.Fields(m.flags)

@@ -7,6 +7,7 @@ import (
 	"maps"
 	"math"
 	"slices"
+	"sort"
 	"strconv"
 	"strings"
 
@@ -54,7 +55,8 @@ func (in *invocation) report(g *game.Game, r *algorithms.Result, cause error) er
 	out := jsonResult{
 		Status: r.Status, X: r.X, Multipliers: r.Multipliers, Residual: number(r.Residual), Iterations: r.Iterations,
 		Samples: r.Samples, Seconds: r.Elapsed.Seconds(), Stderr: r.StandardErrors, MultiplierStderr: r.MultiplierErrors,
-		Selection: r.Selection, SampleAverage: r.SampleAverage, Steps: stepsOf(r.Method), Messages: r.Messages, Bytes: r.Bytes, Warnings: r.Warnings,
+		Selection: r.Selection, SampleAverage: r.SampleAverage, Steps: stepsOf(r.Method),
+		Messages: r.Messages, Bytes: r.Bytes, Warnings: r.Warnings,
 	}
 	if r.Certificate != nil {
 		out.Conflict, out.Direction = r.Certificate.Conflict, r.Certificate.Direction
@@ -99,18 +101,22 @@ func resultTable(g *game.Game, r *algorithms.Result) string {
 	if steps := stepsOf(r.Method); len(steps) > 0 {
 		lines = append(lines, "steps\t"+stepFlags(steps))
 	}
-	agent := 0
 	x, multipliers := r.Intervals(0.95)
-	text := table(lines...) + vectorTable("x", r.X, r.StandardErrors, x, func(j int) string {
-		for _, hi := g.Span(agent); j >= hi; _, hi = g.Span(agent) {
-			agent++
-		}
-		return fmt.Sprintf("%d (agent %d)", j, agent)
-	}) + vectorTable("multiplier", r.Multipliers, r.MultiplierErrors, multipliers, strconv.Itoa)
+	text := table(lines...)
+	text += vectorTable("x", r.X, r.StandardErrors, x, func(j int) string { return variableLabel(g, j) })
+	text += vectorTable("multiplier", r.Multipliers, r.MultiplierErrors, multipliers, strconv.Itoa)
 	if len(r.Warnings) > 0 {
 		text += "\nwarning: " + strings.Join(r.Warnings, "\nwarning: ") + "\n"
 	}
 	return text
+}
+
+func variableLabel(g *game.Game, variable int) string {
+	agent := sort.Search(g.Agents(), func(i int) bool {
+		_, hi := g.Span(i)
+		return variable < hi
+	})
+	return fmt.Sprintf("%d (agent %d)", variable, agent)
 }
 
 func stepFlags(steps map[string]any) string {
@@ -120,8 +126,9 @@ func stepFlags(steps map[string]any) string {
 		case bool:
 			flags = append(flags, "--"+name)
 		case []float64:
-			text := strings.ReplaceAll(strings.Trim(fmt.Sprintf("%.4g", v[:min(len(v), 3)]), "[]"), " ", ",")
-			if len(v) > 3 {
+			const listed = 3 // a whole schedule, or the first agents' steps
+			text := strings.ReplaceAll(strings.Trim(fmt.Sprintf("%.4g", v[:min(len(v), listed)]), "[]"), " ", ",")
+			if len(v) > listed {
 				text += ",…"
 			}
 			flags = append(flags, fmt.Sprintf("--%s %s", name, text))

@@ -50,36 +50,44 @@ var common = []string{"format", "kind", "graph?", "selection?", "scenarios?"}
 func readGame(name string, data []byte, load func(path string, columns ...string) (sampler.Scenarios, error)) (*File, error) {
 	r := &reader{document: parse(name, data)}
 	top := r.members(r.root, slices.Concat(common, []string{"*"})...)
-	if got := r.string(top[0]); strings.TrimSpace(got) != format {
-		r.fail(top[0], "is %.40q, but this version of sgne reads %q", got, format)
+	if got := r.string(top.get("format")); strings.TrimSpace(got) != format {
+		r.fail(top.get("format"), "is %.40q, but this version of sgne reads %q", got, format)
 	}
-	kind := r.choice(top[1], "quadratic", "cournot", "aggregative")
-	if err := r.loadScenarios(top[4], load); err != nil {
+	kind := r.choice(top.get("kind"), "quadratic", "cournot", "aggregative")
+	if err := r.loadScenarios(top.get("scenarios"), load); err != nil {
 		return nil, err
 	}
 	if r.err != nil {
 		return nil, r.err
 	}
-	f := &File{ScenarioFile: r.tablePath, Definition: []func(selection value) game.Definition{r.quadratic, r.cournot, r.aggregative}[kind](top[3])}
+	readers := []func() game.Definition{r.quadratic, r.cournot, r.aggregative}
+	definition := readers[kind]()
 	if r.err != nil {
 		return nil, r.err
 	}
-	var err error
-	if f.Game, err = game.New(f.Definition); err != nil {
-		field, ok := errors.AsType[*game.FieldError](err)
-		if !ok {
-			return nil, &Error{File: name, Err: err}
-		}
-		if err = field.Err; field.Agent >= 0 {
-			err = fmt.Errorf("agent %d: %w", field.Agent, err)
-		}
-		r.report(int(r.locate(field.Path)), field.Path, err)
+	g, err := game.New(definition)
+	if err != nil {
+		return nil, r.place(err)
+	}
+	graph := r.graph(top.get("graph"), g.Agents())
+	if r.err != nil {
 		return nil, r.err
 	}
-	if f.Graph = r.graph(top[2], f.Game.Agents()); r.err != nil {
-		return nil, r.err
+	return &File{Definition: definition, Game: g, Graph: graph, ScenarioFile: r.tablePath}, nil
+}
+
+// place gives an error of game.New the line of the field that it names.
+func (r *reader) place(err error) *Error {
+	field, ok := errors.AsType[*game.FieldError](err)
+	if !ok {
+		return &Error{File: r.name, Err: err}
 	}
-	return f, nil
+	cause := field.Err
+	if field.Agent >= 0 {
+		cause = fmt.Errorf("agent %d: %w", field.Agent, cause)
+	}
+	r.report(int(r.locate(field.Path)), field.Path, cause)
+	return r.err
 }
 
 func (r *reader) loadScenarios(v value, load func(string, ...string) (sampler.Scenarios, error)) error {
@@ -88,7 +96,8 @@ func (r *reader) loadScenarios(v value, load func(string, ...string) (sampler.Sc
 	for _, use := range r.scenarios {
 		name := r.string(use)
 		if _, seen := r.columns[name]; !seen {
-			r.columns[name], names = len(names), append(names, name)
+			r.columns[name] = len(names)
+			names = append(names, name)
 		}
 	}
 	if len(names) > 0 && !r.given(v) {
@@ -104,9 +113,9 @@ func (r *reader) loadScenarios(v value, load func(string, ...string) (sampler.Sc
 	if r.err != nil {
 		return nil
 	}
-	var err error
-	r.tablePath = path
-	if r.table, err = load(path, names...); errors.Is(err, fs.ErrNotExist) {
+	table, err := load(path, names...)
+	r.table, r.tablePath = table, path
+	if errors.Is(err, fs.ErrNotExist) {
 		r.fail(v, "%w", err)
 		return nil
 	}
@@ -117,7 +126,7 @@ func (r *reader) graph(v value, agents int) *network.Graph {
 	if !r.given(v) {
 		return nil
 	}
-	list := r.members(v, "edges")[0]
+	list := r.member(v, "edges")
 	if r.err != nil {
 		return nil
 	}
@@ -128,13 +137,15 @@ func (r *reader) graph(v value, agents int) *network.Graph {
 	edges := make([]network.Edge, len(places))
 	var parts []value
 	for i, place := range places {
-		if parts = slices.AppendSeq(parts[:0], r.entries(place)); len(parts) != 2 && len(parts) != 3 {
+		parts = slices.AppendSeq(parts[:0], r.entries(place))
+		if len(parts) != 2 && len(parts) != 3 {
 			r.fail(place, "has %d entries, want two agents and optionally a weight", len(parts))
 			return nil
 		}
 		edges[i] = network.Edge{From: r.whole(parts[0], 0), To: r.whole(parts[1], 0)}
 		if len(parts) == 3 {
-			if edges[i].Weight = r.number(parts[2]); edges[i].Weight == 0 {
+			edges[i].Weight = r.number(parts[2])
+			if edges[i].Weight == 0 {
 				r.fail(place, "the weight is 0, want a number above 0")
 			}
 		}
@@ -157,18 +168,20 @@ func ReadPoint(path string) (x, multipliers []float64, err error) {
 	}
 	// The space keeps a list at the very start apart from an absent value.
 	d := parse(path, append([]byte{' '}, decode(data)...))
-	parts := [maxKeys]value{d.root}
+	point := d.root
+	var duals value
 	if d.err == nil && d.isObject(d.root) {
-		parts = d.members(d.root, "x", "multipliers?", "*")
+		result := d.members(d.root, "x", "multipliers?", "*")
+		point, duals = result.get("x"), result.get("multipliers")
 	}
-	for entry := range d.entries(parts[0]) {
+	for entry := range d.entries(point) {
 		x = append(x, d.number(entry))
 	}
-	for entry := range d.entries(parts[1]) {
+	for entry := range d.entries(duals) {
 		multipliers = append(multipliers, d.number(entry))
 	}
 	if len(x) == 0 {
-		d.fail(parts[0], "has no entries")
+		d.fail(point, "has no entries")
 	}
 	if d.err != nil {
 		return nil, nil, d.err

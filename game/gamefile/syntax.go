@@ -115,6 +115,9 @@ func (d *document) token(at int) int {
 	return at
 }
 
+// closing returns the bracket that closes '[' or '{'. In ASCII both are two places on.
+func closing(open byte) byte { return open + 2 }
+
 // check verifies the syntax of the value at an offset, and returns its end.
 func (d *document) check(at, depth int) int {
 	open := d.peek(at)
@@ -130,23 +133,28 @@ func (d *document) check(at, depth int) int {
 	if depth == maxDepth {
 		return d.report(at, "", fmt.Errorf("%w: the nesting is deeper than %d", ErrTooLarge, maxDepth))
 	}
-	for at = d.space(at + 1); d.peek(at) != open+2 && d.err == nil; {
+	at = d.space(at + 1)
+	for d.peek(at) != closing(open) && d.err == nil {
 		if open == '{' {
 			if d.peek(at) != '"' {
 				return d.syntax(at, "a key in double quotes")
 			}
-			key, end := at, d.check(at, depth)
-			if at = d.space(end); d.peek(at) != ':' {
+			end := d.check(at, depth)
+			key := d.text[at:end]
+			at = d.space(end)
+			if d.peek(at) != ':' {
 				return d.syntax(at, "a colon")
 			}
-			if at = d.space(at + 1); string(d.text[key:end]) == `"scenario"` {
+			at = d.space(at + 1)
+			if string(key) == `"scenario"` {
 				d.scenarios = append(d.scenarios, value(at))
 			}
 		}
-		if at = d.space(d.check(at, depth+1)); d.peek(at) == ',' {
+		at = d.space(d.check(at, depth+1))
+		if d.peek(at) == ',' {
 			at = d.space(at + 1)
-		} else if d.peek(at) != open+2 {
-			return d.syntax(at, fmt.Sprintf("a comma or %q", open+2))
+		} else if d.peek(at) != closing(open) {
+			return d.syntax(at, fmt.Sprintf("a comma or %q", closing(open)))
 		}
 	}
 	return min(at+1, len(d.text))
@@ -204,7 +212,8 @@ func (d *document) pathAt(target int) string {
 	}
 	var path strings.Builder
 	for _, l := range levels {
-		if path.WriteString(l.key); l.index >= 0 {
+		path.WriteString(l.key)
+		if l.index >= 0 {
 			fmt.Fprintf(&path, "[%d]", l.index)
 		}
 	}
@@ -223,9 +232,12 @@ func (d *document) skip(v value) int {
 		}
 		switch text[at] {
 		case '[', '{':
-			depth, at = depth+1, at+1
+			depth++
+			at++
 		case ']', '}':
-			if depth, at = depth-1, at+1; depth == 0 {
+			depth--
+			at++
+			if depth == 0 {
 				return at
 			}
 		case '"':
@@ -239,8 +251,11 @@ func (d *document) skip(v value) int {
 // children yields the elements of a list, or the keys and values of an object in turn.
 func (d *document) children(v value) iter.Seq[value] {
 	return func(yield func(value) bool) {
-		for at := d.space(int(v) + 1); d.err == nil && d.text[at] != d.text[v]+2 && yield(value(at)); {
-			if at = d.space(d.skip(value(at))); d.text[at] == ',' || d.text[at] == ':' {
+		end := closing(d.text[v])
+		at := d.space(int(v) + 1)
+		for d.err == nil && d.text[at] != end && yield(value(at)) {
+			at = d.space(d.skip(value(at)))
+			if d.text[at] == ',' || d.text[at] == ':' {
 				at = d.space(at + 1)
 			}
 		}

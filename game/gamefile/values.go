@@ -92,15 +92,39 @@ func (d *document) entries(v value) iter.Seq[value] {
 	}
 }
 
-// members returns an object's values in the order of the keys. A key that ends
-// in "?" is optional, and "*" allows any other.
-func (d *document) members(v value, keys ...string) (found [maxKeys]value) {
-	if d.err != nil {
-		return found
+// An object holds the values of the keys that a reader knows.
+type object struct {
+	keys   []string
+	values [maxKeys]value
+}
+
+// maxKeys bounds the keys of one kind of object, so that reading one allocates nothing.
+const maxKeys = 16
+
+// index returns the place of a key, or −1.
+func (o *object) index(name string) int {
+	for i, key := range o.keys {
+		if len(key) >= len(name) && key[0] == name[0] && strings.TrimSuffix(key, "?") == name {
+			return i
+		}
 	}
-	if v = d.single(v); !d.isObject(v) {
+	return -1
+}
+
+// get returns the value of a known key, which is 0 if the key is absent.
+func (o *object) get(key string) value { return o.values[o.index(key)] }
+
+// members reads an object with the given keys. A key that ends in "?" is
+// optional, and a last key "*" allows any other.
+func (d *document) members(v value, keys ...string) (o object) {
+	o.keys = keys
+	if d.err != nil {
+		return o
+	}
+	v = d.single(v)
+	if !d.isObject(v) {
 		d.fail(v, "is %s, want an object", d.describe(v))
-		return found
+		return o
 	}
 	var key value
 	for child := range d.children(v) {
@@ -108,36 +132,48 @@ func (d *document) members(v value, keys ...string) (found [maxKeys]value) {
 			key = child
 			continue
 		}
-		name := d.word(key)
-		if name = name[1 : len(name)-1]; slices.Contains(name, '\\') {
-			name = []byte(d.unquote(key))
+		name := d.keyName(key)
+		key = 0
+		i := -1
+		if len(name) > 0 {
+			i = o.index(string(name))
 		}
-		switch i := slices.IndexFunc(keys, func(k string) bool { return strings.TrimSuffix(k, "?") == string(name) }); {
-		case i >= 0 && found[i] != 0:
+		switch {
+		case i >= 0 && o.values[i] != 0:
 			d.fail(child, "the key is repeated")
 		case i >= 0:
-			found[i] = child
+			o.values[i] = child
 		case keys[len(keys)-1] != "*":
 			known := strings.Fields(strings.ReplaceAll(strings.Join(keys, " "), "?", ""))
 			d.fail(child, "unknown key; did you mean %q?", nearest(string(name), known))
 		}
-		key = 0
 	}
 	for i, k := range keys {
-		if found[i] == 0 && k != "*" && !strings.HasSuffix(k, "?") {
+		if o.values[i] == 0 && k != "*" && !strings.HasSuffix(k, "?") {
 			d.fail(v, "the key %q is missing", k)
 		}
 	}
-	return found
+	return o
 }
 
-const maxKeys = 14
+// member returns the value of an object's only key.
+func (d *document) member(v value, key string) value { return d.members(v, key).values[0] }
+
+// keyName returns the text of a key, which is copied only if it has escapes.
+func (d *document) keyName(key value) []byte {
+	quoted := d.word(key)
+	if slices.Contains(quoted, '\\') {
+		return []byte(d.unquote(key))
+	}
+	return quoted[1 : len(quoted)-1]
+}
 
 func (d *document) string(v value) string {
 	if d.err != nil {
 		return ""
 	}
-	if v = d.single(v); d.text[v] != '"' {
+	v = d.single(v)
+	if d.text[v] != '"' {
 		d.fail(v, "is %s, want text", d.describe(v))
 		return ""
 	}
@@ -164,7 +200,8 @@ func (d *document) extended(v value) float64 {
 	x, err := strconv.ParseFloat(string(word), 64)
 	if d.text[v] == '"' {
 		// Writers that keep to JSON put infinity in quotes.
-		if x, err = strconv.ParseFloat(strings.ReplaceAll(d.unquote(v), "_", ""), 64); !math.IsInf(x, 0) {
+		x, err = strconv.ParseFloat(strings.ReplaceAll(d.unquote(v), "_", ""), 64)
+		if !math.IsInf(x, 0) {
 			err = strconv.ErrSyntax
 		}
 	}
@@ -221,7 +258,9 @@ func (d *document) whole(v value, least int) int {
 func (d *document) vector(v value, n int, read func(value) float64) []float64 {
 	var numbers []float64
 	if !d.empty(v) && d.isList(v) {
-		numbers = make([]float64, 0, min(n, 1024))
+		// The list may be far shorter than the size that the file declares.
+		const trusted = 1024
+		numbers = make([]float64, 0, min(n, trusted))
 	}
 	for entry := range d.entries(v) {
 		numbers = append(numbers, read(entry))
@@ -260,7 +299,8 @@ func (d *document) matrix(v value, cols int, read func(value)) (rows int) {
 			read(entry)
 			n++
 		}
-		if rows++; n != cols {
+		rows++
+		if n != cols {
 			d.fail(row, "the row has %d entries, want %d, one for each variable: the matrix is ragged or of the wrong size", n, cols)
 		}
 	}
@@ -274,13 +314,14 @@ func (d *document) locate(path string) value {
 		var next value
 		if index, err := strconv.Atoi(part); err == nil {
 			for item := range d.items(v) {
-				if index--; index < 0 {
+				if index == 0 {
 					next = item
 					break
 				}
+				index--
 			}
 		} else if d.isObject(d.single(v)) {
-			next = d.members(v, part+"?", "*")[0]
+			next = d.members(v, part+"?", "*").values[0]
 		}
 		if next == 0 {
 			break

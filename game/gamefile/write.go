@@ -120,7 +120,8 @@ func (w *writer) scalar(d sampler.Distribution) {
 // column returns a name for a column that no other will match.
 func (w *writer) column(s sampler.Scenarios) string {
 	if w.data == nil {
-		w.data, w.names = s.Data, make([]string, s.Data.RawMatrix().Cols)
+		w.data = s.Data
+		w.names = make([]string, s.Data.RawMatrix().Cols)
 	} else if w.data != s.Data {
 		w.err = errors.New("a game file can name only one table of scenarios")
 		return ""
@@ -277,7 +278,8 @@ func (w *writer) graph(g *network.Graph) {
 		w.key("edges")
 		w.list(len(edges), ", ", func(i int) {
 			e := edges[i]
-			if w.print(fmt.Sprintf("[%d, %d", e.From, e.To)); e.Weight != 1 {
+			w.print(fmt.Sprintf("[%d, %d", e.From, e.To))
+			if e.Weight != 1 {
 				w.print(", ")
 				w.number(e.Weight)
 			}

@@ -2,6 +2,25 @@ package model
 
 import "math"
 
+const (
+	// firstStep is the longest step, as a share of the variable's size. Extrapolation
+	// removes the error of a long step, and nothing removes the rounding of a short one.
+	firstStep = 1.0 / 32
+	// crampedStep is the share of that step below which a bound leaves a central
+	// quotient so short that a one-sided one may be better.
+	crampedStep = 1.0 / 16
+	// maxHalvings takes the step down to where a quotient has no digits left.
+	maxHalvings = 40
+	// maxOrder bounds the columns of Richardson's table; more only amplify rounding.
+	maxOrder = 6
+	// valueRounding is the relative error of a value of f: two units in the last place.
+	valueRounding = 0x1p-51
+	// An estimate within roundingMargin times the rounding, or within the relative
+	// error goodEnough, cannot be bettered by a shorter step.
+	roundingMargin = 8
+	goodEnough     = 1e-13
+)
+
 // Derivative returns f′(x) by Richardson extrapolation of difference quotients,
 // or NaN if it finds none, with an estimate of its error. It evaluates f only on
 // [lower, upper], and keeps to one side where f is not finite on the other.
@@ -9,13 +28,15 @@ func Derivative(f func(float64) float64, x, lower, upper float64) (slope, estima
 	if lower == upper {
 		return 0, 0
 	}
-	reach := max(math.Abs(x), min(1, upper-lower)) / 32
-	above, below := min(reach, (upper-x)/2), min(reach, (x-lower)/2)
+	longest := firstStep * max(math.Abs(x), min(1, upper-lower))
+	above := min(longest, (upper-x)/2)
+	below := min(longest, (x-lower)/2)
 	slope, estimate = math.NaN(), math.Inf(1)
 	if h := min(above, below); h > 0 {
 		// Close to a bound, either quotient may be the better: the central one
 		// drowns in rounding, and the one-sided one fails if f is singular there.
-		if slope, estimate = extrapolate(f, x, h, true); h > reach/16 && estimate < math.Inf(1) {
+		slope, estimate = extrapolate(f, x, h, true)
+		if h > crampedStep*longest && estimate < math.Inf(1) {
 			return slope, estimate
 		}
 	}
@@ -24,9 +45,11 @@ func Derivative(f func(float64) float64, x, lower, upper float64) (slope, estima
 		steps = [2]float64{-below, above}
 	}
 	for _, h := range steps {
-		if d, e := extrapolate(f, x, h, false); e < estimate {
-			return d, e
-		} else if e < math.Inf(1) {
+		oneSided, itsError := extrapolate(f, x, h, false)
+		if itsError < estimate {
+			return oneSided, itsError
+		}
+		if itsError < math.Inf(1) {
 			break
 		}
 	}
@@ -36,17 +59,20 @@ func Derivative(f func(float64) float64, x, lower, upper float64) (slope, estima
 // extrapolate halves the step until rounding outweighs the gain, and returns
 // the best quotient with an estimate of its error.
 func extrapolate(f func(float64) float64, x, h float64, central bool) (best, estimate float64) {
-	const levels, order = 40, 6
-	var row [order + 1]float64
 	best, estimate = math.NaN(), math.Inf(1)
 	if h == 0 {
 		return best, estimate
 	}
-	gain, from, base := 4.0, x, 0.0
+	// Halving the step divides a quotient's leading error by gain.
+	gain := 4.0
+	from, base := x, 0.0
 	if !central {
-		gain, base = 2, f(x)
+		gain = 2
+		base = f(x)
 	}
-	for level, depth := 0, 0; level < levels; level, h = level+1, h/2 {
+	var row [maxOrder + 1]float64 // the last row of the table, filled up to depth
+	depth := 0
+	for level := 0; level < maxHalvings; level, h = level+1, h/2 {
 		if central {
 			from = x - h
 			base = f(from)
@@ -54,20 +80,24 @@ func extrapolate(f func(float64) float64, x, h float64, central bool) (best, est
 		to := x + h
 		value := f(to)
 		quotient := (value - base) / (to - from)
-		if quotient-quotient != 0 {
+		if math.IsNaN(quotient) || math.IsInf(quotient, 0) {
 			depth = 0
 			continue
 		}
-		rounding := 0x1p-51 * (math.Abs(value) + math.Abs(base)) / math.Abs(to-from)
-		for k, factor := 0, gain; k < depth; k, factor = k+1, factor*gain {
+		rounding := valueRounding * (math.Abs(value) + math.Abs(base)) / math.Abs(to-from)
+		factor := gain
+		for k := range depth {
 			better := quotient + (quotient-row[k])/(factor-1)
 			if e := math.Abs(better-row[k]) + rounding; e < estimate {
 				best, estimate = better, e
 			}
-			row[k], quotient = quotient, better
+			row[k] = quotient
+			quotient = better
+			factor *= gain
 		}
 		row[depth] = quotient
-		if depth = min(depth+1, order); estimate <= 8*rounding+1e-13*math.Abs(best) {
+		depth = min(depth+1, maxOrder)
+		if estimate <= roundingMargin*rounding+goodEnough*math.Abs(best) {
 			break
 		}
 	}

@@ -48,7 +48,8 @@ func (g *Game) Shape() (d Digest) {
 
 // Data returns the digest of all else in the game but its funcs.
 func (g *Game) Data() Digest {
-	d, vectors := g.Noise, [][]float64{g.Local.Box.Lower, g.Local.Box.Upper, g.Local.Box.L1}
+	d := g.Noise
+	vectors := [][]float64{g.Local.Box.Lower, g.Local.Box.Upper, g.Local.Box.L1}
 	d.addMatrix(g.Shared.ByVariable)
 	for _, span := range g.Local.Spans {
 		d.AddRounded(float64(span.Lo), span.Min, span.Max)

@@ -93,20 +93,23 @@ func (l *Local) Restrict(lo, hi int) *Local {
 }
 
 // Prox sets dst to the prox of x, which holds whole agents' variables from lo
-// on, and may be dst if it has no Term. There is one step, or one for each variable; a
-// Term takes that of its first.
+// on. If no span among them has a Term, x may be dst. There is one step, or one
+// for each variable; a Term takes that of its first.
 func (l *Local) Prox(dst, x, steps []float64, lo int) error {
 	b := l.BoxOf(lo, lo+len(x))
 	if len(l.Spans) == 0 {
 		b.Prox(dst, x, steps)
 		return nil
 	}
-	part := func(from, to int) ([]float64, []float64, []float64) {
+	// part sets b to the box of the variables from up to to, and cuts them out of the arguments.
+	part := func(from, to int) (out, in, step []float64) {
 		b = l.BoxOf(from, to)
-		if from, to = from-lo, to-lo; len(steps) > 1 {
-			return dst[from:to:to], x[from:to:to], steps[from:to]
+		from, to = from-lo, to-lo
+		step = steps
+		if len(steps) > 1 {
+			step = steps[from:to]
 		}
-		return dst[from:to:to], x[from:to:to], steps
+		return dst[from:to:to], x[from:to:to], step
 	}
 	done := lo
 	for _, s := range l.Within(lo, lo+len(x)) {
@@ -136,8 +139,10 @@ func (t *Term) resolve(dst, x []float64, step float64) (err error) {
 	return nil
 }
 
-// Project sets dst to the point of the local sets nearest x, as Prox does with
-// a step so small that only the domain matters.
+// projectionStep is so small that a prox feels only the domain of its term.
+const projectionStep = 0x1p-200
+
+// Project sets dst to the point of the local sets nearest x.
 func (l *Local) Project(dst, x []float64, lo int) error {
-	return l.Prox(dst, x, []float64{0x1p-200}, lo)
+	return l.Prox(dst, x, []float64{projectionStep}, lo)
 }

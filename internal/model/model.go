@@ -141,8 +141,11 @@ type Market struct {
 // Gradient sets dst to F for the variables from lo on, which are in own.
 func (k *Market) Gradient(dst, own, sums []float64, group []int32, lo int) {
 	n := len(own)
-	dst, group = dst[:n], group[lo:][:n]
-	diagonal, offset, weight := k.Diagonal[lo:][:n], k.Offset[lo:][:n], k.Weight[lo:][:n]
+	dst = dst[:n]
+	group = group[lo:][:n]
+	diagonal := k.Diagonal[lo:][:n]
+	offset := k.Offset[lo:][:n]
+	weight := k.Weight[lo:][:n]
 	for j, x := range own {
 		dst[j] = diagonal[j]*x + offset[j] + weight[j]*sums[group[j]]
 	}

@@ -14,46 +14,52 @@ func Stationarity(l *Local, s *Shared, x, gradient, multipliers []float64, lo in
 			gradient[j] += s.ByVariable.Dot(lo+j, multipliers)
 		}
 	}
-	var worst, shift float64
-	var point, image []float64
-	one := []float64{1}
-	spans, end := l.Within(lo, lo+len(x)), 0
-	for j := 0; j < len(x); j++ {
-		if j == end {
-			shift = 0
+	var worst float64
+	var point, image []float64 // of the prox on a span
+	done := 0
+	for _, span := range l.Within(lo, lo+len(x)) {
+		from, to := span.Lo-lo, span.Hi-lo
+		worst = max(worst, boxResidual(l.BoxOf(lo+done, span.Lo), x[done:from], gradient[done:from], 0))
+		done = to
+		point = point[:0]
+		for j := from; j < to; j++ {
+			point = append(point, x[j]-gradient[j])
 		}
-		if len(spans) > 0 && spans[0].Lo == lo+j {
-			span := spans[0]
-			spans, end, point = spans[1:], span.Hi-lo, point[:0]
-			for k := j; k < end; k++ {
-				point = append(point, x[k]-gradient[k])
-			}
-			if span.Term == nil {
-				b := l.BoxOf(span.Lo, span.Hi)
-				shift = b.Shift(point, one, span.Min, span.Max)
-			} else {
-				image = append(image[:0], point...)
-				if err := l.Prox(image, point, one, span.Lo); err != nil {
-					return math.NaN(), err
-				}
-				for k, p := range image {
-					if worst = max(worst, math.Abs(x[j+k]-p)); p == point[k] {
-						worst = max(worst, math.Abs(gradient[j+k]))
-					}
-				}
-				j = end - 1
-				continue
+		if span.Term == nil {
+			b := l.BoxOf(span.Lo, span.Hi)
+			shift := b.Shift(point, unitStep, span.Min, span.Max)
+			worst = max(worst, boxResidual(b, x[from:to], gradient[from:to], shift))
+			continue
+		}
+		image = append(image[:0], point...)
+		if err := l.Prox(image, point, unitStep, span.Lo); err != nil {
+			return math.NaN(), err
+		}
+		for k, p := range image {
+			worst = max(worst, math.Abs(x[from+k]-p))
+			if p == point[k] {
+				// The prox did nothing here, and a huge x may have swallowed the gradient.
+				worst = max(worst, math.Abs(gradient[from+k]))
 			}
 		}
-		// In this form a huge x cannot swallow the gradient by rounding.
-		lower, upper, l1 := l.Box.Entry(lo + j)
+	}
+	return max(worst, boxResidual(l.BoxOf(lo+done, lo+len(x)), x[done:], gradient[done:], 0)), nil
+}
+
+var unitStep = []float64{1}
+
+// boxResidual returns ‖x − prox(x − gradient − shift)‖∞, in a form in which a huge
+// x cannot swallow the gradient by rounding.
+func boxResidual(b box.Box, x, gradient []float64, shift float64) (worst float64) {
+	for j, v := range x {
+		lower, upper, l1 := b.Entry(j)
 		move := gradient[j] + shift
 		if l1 > 0 {
-			move = box.Clip(x[j], move-l1, move+l1)
+			move = box.Clip(v, move-l1, move+l1)
 		}
-		worst = max(worst, math.Abs(box.Clip(move, x[j]-upper, x[j]-lower)))
+		worst = max(worst, math.Abs(box.Clip(move, v-upper, v-lower)))
 	}
-	return worst, nil
+	return worst
 }
 
 // Accumulate adds the part of Ax that comes from the variables from lo on. The

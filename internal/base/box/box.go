@@ -62,9 +62,10 @@ func (f *Fault) Error() string { return f.Path() + ": " + f.Cause }
 
 // Check returns what is wrong with the box in n dimensions, or nil.
 func (b *Box) Check(n int) *Fault {
+	fields := [...]string{"lower", "upper", "l1"}
 	for i, v := range [...][]float64{b.Lower, b.Upper, b.L1} {
 		if len(v) > 1 && len(v) != n {
-			return &Fault{[...]string{"lower", "upper", "l1"}[i], -1, fmt.Sprintf("has %d entries, want 1 or %d", len(v), n)}
+			return &Fault{fields[i], -1, fmt.Sprintf("has %d entries, want 1 or %d", len(v), n)}
 		}
 	}
 	for j := range n {
@@ -82,19 +83,24 @@ func (b *Box) Check(n int) *Fault {
 	return nil
 }
 
+// sumRounding is the relative error allowed in a sum of bounds, so that a total
+// of 0.3 is within reach of three bounds of 0.1.
+const sumRounding = 1e-14
+
 // CheckTotal returns why no point of the box has its total in [least, most], or nil.
 func (b *Box) CheckTotal(n int, least, most float64) *Fault {
 	var low, high float64
 	for j := range n {
 		lower, upper, _ := b.Entry(j)
-		low, high = low+lower, high+upper
+		low += lower
+		high += upper
 	}
 	switch {
 	case !(least < inf && most > -inf && least <= most):
 		return &Fault{"total", -1, fmt.Sprintf("no total lies between min %v and max %v", least, most)}
-	case least-high > 1e-14*math.Abs(least):
+	case least-high > sumRounding*math.Abs(least):
 		return &Fault{"total", -1, fmt.Sprintf("min %v is above %v, the sum of the upper bounds", least, high)}
-	case low-most > 1e-14*math.Abs(most):
+	case low-most > sumRounding*math.Abs(most):
 		return &Fault{"total", -1, fmt.Sprintf("max %v is below %v, the sum of the lower bounds", most, low)}
 	}
 	return nil
@@ -128,14 +134,24 @@ func (b *Box) ProxTotal(dst, x, steps []float64, least, most float64) {
 	b.ProxShifted(dst, x, steps, b.Shift(x, steps, least, most))
 }
 
+const (
+	// maxShiftSteps is a guard: Newton's method takes a few steps, and bisection about sixty.
+	maxShiftSteps = 300
+	// totalRounding is the error of a sum, relative to the size of its terms.
+	totalRounding = 0x1p-51
+	// searchGrowth lengthens the steps that look for a bracket where the sum is flat.
+	searchGrowth = 4
+)
+
 // Shift returns the multiplier of the total: the shift at which ProxShifted
 // meets it. The sum falls piecewise linearly with the shift, so Newton's method
 // ends on the exact root once it has the right piece; a bracket keeps it safe.
 func (b *Box) Shift(x, steps []float64, least, most float64) float64 {
 	sum, slope, size := b.total(x, steps, 0)
 	target := Clip(sum, least, most)
-	below, above, shift, leap := -inf, inf, 0.0, 0.0
-	for try := 0; try < 300 && math.Abs(sum-target) > 0x1p-51*size; try++ {
+	below, above := -inf, inf
+	var shift, searchStep float64
+	for try := 0; try < maxShiftSteps && math.Abs(sum-target) > totalRounding*size; try++ {
 		if sum > target {
 			below = shift
 		} else {
@@ -145,14 +161,16 @@ func (b *Box) Shift(x, steps []float64, least, most float64) float64 {
 		switch {
 		case next == shift:
 			return shift
-		case next > below && next < above:
+		case next > below && next < above: // Newton's step stays in the bracket
 		case above-below < inf:
-			if next = below + (above-below)/2; next == below || next == above {
+			next = below + (above-below)/2
+			if next == below || next == above {
 				return next
 			}
 		default:
-			leap = max(4*leap, math.Abs(sum-target)/(At(steps, 0, 0)*float64(len(x))))
-			next = shift + math.Copysign(leap, sum-target)
+			shortest := math.Abs(sum-target) / (At(steps, 0, 0) * float64(len(x)))
+			searchStep = max(searchGrowth*searchStep, shortest)
+			next = shift + math.Copysign(searchStep, sum-target)
 		}
 		shift = next
 		sum, slope, size = b.total(x, steps, shift)
@@ -167,7 +185,8 @@ func (b *Box) total(x, steps []float64, shift float64) (sum, slope, size float64
 		step := At(steps, j, 0)
 		v -= step * shift
 		if l1 > 0 {
-			if v = Shrink(v, step*l1); v == 0 {
+			v = Shrink(v, step*l1)
+			if v == 0 {
 				step = 0
 			}
 		}
@@ -175,7 +194,8 @@ func (b *Box) total(x, steps []float64, shift float64) (sum, slope, size float64
 		if p == v {
 			slope += step
 		}
-		sum, size = sum+p, size+math.Abs(p)
+		sum += p
+		size += math.Abs(p)
 	}
 	return sum, slope, size
 }
