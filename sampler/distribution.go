@@ -8,12 +8,12 @@ import (
 	"github.com/sgne-go/sgne/internal/model"
 )
 
-// A Distribution is the law of a random vector. Only this package implements
-// it; use [Func] or [FromGonum] for a law of your own.
+// A Distribution describes a random vector. Only this package implements it;
+// use [Func] or [FromGonum] for a distribution of your own.
 type Distribution interface {
 	// Dim returns the number of entries in a sample.
 	Dim() int
-	// compile appends copies independent copies of the law to d.
+	// compile appends independent copies of the distribution to d.
 	compile(d *Drawer, copies int) error
 }
 
@@ -131,11 +131,12 @@ func FromGonumVector[T interface{ Rand([]float64) []float64 }](build func(rand.S
 	return c
 }
 
-// custom is a law that draws from a source, one sample at a time.
+// custom is a distribution that draws from a source, one sample at a time.
 type custom struct {
 	size int
+	// bind returns a func that draws from the given stream.
 	bind func(*Stream) func(dst []float64)
-	mean []float64
+	mean []float64 // nil if it is not known
 }
 
 func (c custom) Dim() int { return c.size }

@@ -3,7 +3,6 @@ package sampler
 import (
 	"errors"
 	"fmt"
-	"slices"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -20,7 +19,7 @@ type Drawer struct {
 	meanUnknown bool
 	families    []family
 	tables      []table
-	funcs       []drawn
+	funcs       []funcPart
 }
 
 // NewDrawer checks a distribution and prepares it.
@@ -63,11 +62,11 @@ func (d *Drawer) Mean(dst []float64) error {
 				if !kernel.Finite(row[c]) {
 					return fmt.Errorf("scenarios: row %d, column %d is %v", r, c, row[c])
 				}
-				dst[t.at[i]] += row[c]
+				dst[t.offsets[i]] += row[c]
 			}
 		}
-		for _, at := range t.at {
-			dst[at] /= float64(rows)
+		for _, offset := range t.offsets {
+			dst[offset] /= float64(rows)
 		}
 	}
 	if d.meanUnknown {
@@ -80,28 +79,29 @@ func (d *Drawer) Mean(dst []float64) error {
 // of a stream, starting with the one numbered first.
 func (d *Drawer) Draw(dst []float64, s Stream, first int64) { d.draw(dst, s, uint64(first), false) }
 
-// The streams of the parts of a distribution.
-func (f *family) stream(s Stream) kernel.Stream { return s.Split(uint64(f.law)).address }
-func tableStream(s Stream, i int) kernel.Stream { return s.Split(uint64(laws) + 2*uint64(i)).address }
-func funcStream(s Stream, i int) Stream         { return s.Split(uint64(laws) + 2*uint64(i) + 1) }
+// Each part of a distribution draws from a stream of its own. The families take
+// the first numbers, and then tables and funcs alternate.
 
-// draw is Draw; with sweep, sample n takes row n of the first table, cyclically.
+func (f *family) stream(s Stream) kernel.Stream { return s.Split(uint64(f.law)).generator }
+func tableStream(s Stream, i int) kernel.Stream { return s.Split(lawCount + 2*uint64(i)).generator }
+func funcStream(s Stream, i int) Stream         { return s.Split(lawCount + 2*uint64(i) + 1) }
+
+// draw is Draw. With sweep, sample n takes row n of the first table, cyclically.
 func (d *Drawer) draw(dst []float64, s Stream, first uint64, sweep bool) {
 	dim := d.Dim()
 	if dim == 0 {
 		return
 	}
-	count := len(dst) / dim
 	if len(d.families) == 1 && d.families[0].width == dim {
+		// One family makes the whole sample, so it can draw in place.
 		f := &d.families[0]
 		f.standard(dst, f.stream(s), first*uint64(dim))
 		f.transform(dst, 0)
 		return
 	}
-	if len(d.tables) != 1 || len(d.tables[0].at) < dim {
-		for n := copy(dst, d.mean); n < len(dst); n *= 2 {
-			copy(dst[n:], dst[:n])
-		}
+	onlyScenarios := len(d.tables) == 1 && len(d.tables[0].offsets) == dim
+	if !onlyScenarios {
+		fillCyclically(dst, d.mean) // this sets the constant entries
 	}
 	for i := range d.families {
 		d.families[i].scatter(dst, dim, s, first)
@@ -110,110 +110,13 @@ func (d *Drawer) draw(dst []float64, s Stream, first uint64, sweep bool) {
 		d.tables[i].scatter(dst, dim, tableStream(s, i), first, sweep && i == 0)
 	}
 	for i, f := range d.funcs {
-		b, own := f.pool.Get().(*boundFunc), funcStream(s, i)
-		for n := range count {
-			b.stream = own.Split(first + uint64(n))
-			b.draw(dst[n*dim+f.at:][:f.size:f.size])
-		}
-		f.pool.Put(b)
+		f.scatter(dst, dim, funcStream(s, i), first)
 	}
 }
 
-func (f *family) standard(dst []float64, s kernel.Stream, position uint64) {
-	if f.law == uniform {
-		s.Uniform(dst, position)
-	} else {
-		s.Normal(dst, position)
+// fillCyclically fills dst with copies of a pattern that is not empty.
+func fillCyclically(dst, pattern []float64) {
+	for n := copy(dst, pattern); n < len(dst); n *= 2 {
+		copy(dst[n:], dst[:n])
 	}
-}
-
-// pieces calls do on the parts of a vector that each belong to one run. The
-// vector has n of the family's variates, and starts at entry phase of a sample.
-// It passes the place of the part in the vector and in the run.
-func (f *family) pieces(n, phase int, do func(r *run, from, within, count int)) {
-	i := 0
-	for ; phase >= f.runs[i].count; i++ {
-		phase -= f.runs[i].count
-	}
-	for from := 0; from < n; phase = 0 {
-		count := min(n-from, f.runs[i].count-phase)
-		do(&f.runs[i], from, phase, count)
-		from += count
-		if i++; i == len(f.runs) {
-			i = 0
-		}
-	}
-}
-
-// transform turns standard variates into the family's.
-func (f *family) transform(v []float64, phase int) {
-	const tile = 64
-	switch r := f.runs[0]; {
-	case len(f.runs) == 1:
-		kernel.Affine(v, r.scale, r.shift)
-	case f.width <= tile && phase == 0 && len(v) > tile:
-		f.pieces(f.width, 0, func(r *run, from, _, count int) {
-			for column := from; column < from+count; column++ {
-				for j := column; j < len(v); j += f.width {
-					v[j] = float64(r.scale*v[j]) + r.shift
-				}
-			}
-		})
-	default:
-		f.pieces(len(v), phase, func(r *run, from, _, count int) { kernel.Affine(v[from:from+count], r.scale, r.shift) })
-	}
-	if f.law == logNormal {
-		kernel.Exp(v)
-	}
-}
-
-// scatter writes the family's entries of each sample of dst.
-func (f *family) scatter(dst []float64, dim int, s Stream, first uint64) {
-	var buffer [kernel.Page / 2]float64
-	stream, total := f.stream(s), len(dst)/dim*f.width
-	for done := 0; done < total; done += len(buffer) {
-		v := buffer[:min(len(buffer), total-done)]
-		f.standard(v, stream, first*uint64(f.width)+uint64(done))
-		f.transform(v, done%f.width)
-		sample, last := done/f.width*dim, &f.runs[len(f.runs)-1]
-		f.pieces(len(v), done%f.width, func(r *run, from, within, count int) {
-			for j, value := range v[from : from+count] {
-				dst[sample+r.at+within+j] = value
-			}
-			if r == last {
-				sample += dim
-			}
-		})
-	}
-}
-
-// row turns a uniform variate into one of n rows.
-func row(u float64, n int) int { return min(int(u*float64(n)), n-1) }
-
-// scatter writes the table's entries of each sample of dst.
-func (t *table) scatter(dst []float64, dim int, s kernel.Stream, first uint64, sweep bool) {
-	var buffer [kernel.Page / 2]float64
-	raw, total := t.data.RawMatrix(), len(dst)/dim
-	for done := 0; done < total; done += len(buffer) {
-		u := buffer[:min(len(buffer), total-done)]
-		if position := first + uint64(done); sweep {
-			for n := range u {
-				u[n] = (float64((position+uint64(n))%uint64(raw.Rows)) + 0.5) / float64(raw.Rows)
-			}
-		} else {
-			s.Uniform(u, position)
-		}
-		for i, at := range t.at {
-			out, column := dst[done*dim+at:], raw.Data[t.columns[i]:]
-			for n, v := range u {
-				out[n*dim] = column[row(v, raw.Rows)*raw.Stride]
-			}
-		}
-	}
-}
-
-// grow returns n entries of scratch space, reusing v.
-func grow(v *[]float64, n int) []float64 {
-	*v = slices.Grow((*v)[:0], n)[:n]
-	return *v
 }
