@@ -22,13 +22,14 @@ type Curve struct {
 	Results []*algorithms.Result
 }
 
-// A Point is the runs at one iteration.
+// A Point summarises the runs at one iteration.
 type Point struct {
 	Iteration int
-	// Samples is the draws for each agent, and Seconds the mean time spent in steps.
+	// Samples is the number of draws that each agent has made.
 	Samples int64
+	// Seconds is the mean time spent in steps.
 	Seconds float64
-	// Mean and Median are the metric's, and Low and High the quantiles that bound the band.
+	// Mean and Median are those of the metric. Low and High are the quantiles that bound the band.
 	Mean, Median, Low, High float64
 }
 
@@ -40,7 +41,10 @@ func (c *Curve) Recorder(metric Metric) func(algorithms.Iterate) error {
 		if metric != nil {
 			v = metric(it)
 		}
-		c.Points = append(c.Points, Point{it.Iteration, it.Samples, it.Elapsed.Seconds(), v, v, v, v})
+		c.Points = append(c.Points, Point{
+			Iteration: it.Iteration, Samples: it.Samples, Seconds: it.Elapsed.Seconds(),
+			Mean: v, Median: v, Low: v, High: v,
+		})
 		return nil
 	}
 }
@@ -53,6 +57,8 @@ func (c *Curve) Last() Point {
 	return c.Points[len(c.Points)-1]
 }
 
+// summarize returns the statistics of the traces at each point of the longest.
+// It consumes their points.
 func summarize(name string, traces []trace, band float64) Curve {
 	c := Curve{Name: name}
 	if len(traces) == 0 {
@@ -64,6 +70,7 @@ func summarize(name string, traces []trace, band float64) Curve {
 		p.Seconds = 0
 		for r := range traces {
 			t := &traces[r]
+			// Advance to the run's last point that is not after this iteration.
 			for len(t.points) > 1 && t.points[1].Iteration <= p.Iteration {
 				t.points = t.points[1:]
 			}
@@ -71,8 +78,10 @@ func summarize(name string, traces []trace, band float64) Curve {
 			p.Seconds += t.points[0].Seconds / float64(len(traces))
 		}
 		slices.Sort(values)
-		p.Mean, p.Median = stat.Mean(values, nil), quantile(values, 0.5)
-		p.Low, p.High = quantile(values, (1-band)/2), quantile(values, (1+band)/2)
+		p.Mean = stat.Mean(values, nil)
+		p.Median = quantile(values, 0.5)
+		p.Low = quantile(values, (1-band)/2)
+		p.High = quantile(values, (1+band)/2)
 		c.Points = append(c.Points, p)
 	}
 	for _, t := range traces {
@@ -83,12 +92,12 @@ func summarize(name string, traces []trace, band float64) Curve {
 
 // quantile interpolates between sorted values, as NumPy and R do by default.
 func quantile(sorted []float64, p float64) float64 {
-	at := p * float64(len(sorted)-1)
-	below := sorted[int(at)]
-	if part := at - float64(int(at)); part > 0 {
-		return below + part*(sorted[int(at)+1]-below)
+	rank := p * float64(len(sorted)-1)
+	i := int(rank)
+	if fraction := rank - float64(i); fraction > 0 {
+		return sorted[i] + fraction*(sorted[i+1]-sorted[i])
 	}
-	return below
+	return sorted[i]
 }
 
 // WriteCSV writes the curves' points, whole or not at all, with the columns

@@ -43,8 +43,8 @@ type Case struct {
 	Settings algorithms.Settings
 	// Metric is the residual if nil.
 	Metric Metric
-	// Vary, if set, may change the run's copy of the case, to give it a start or a
-	// game of its own. It may be called concurrently.
+	// Vary, if set, may change the run's copy of the case, for example to give it
+	// its own start or game. It may be called concurrently.
 	Vary func(run int, c *Case)
 }
 
@@ -53,94 +53,128 @@ type Plan struct {
 	Cases []Case
 	// Runs is the number of replications of each case; the default is 1.
 	Runs int
-	// Band is the share of the runs between a point's Low and High; the default is 0.9.
+	// Band is the share of the runs that lie between a point's Low and High; the default is 0.9.
 	Band float64
-	// Workers bounds the goroutines; 0 is all cores. It changes only the times.
+	// Workers bounds the goroutines; 0 is all cores. It affects only the measured times.
 	Workers int
 	// Progress gets a progress bar if it is a terminal.
 	Progress io.Writer
 }
 
-// Run returns a curve for each case. A run that diverges or reaches a limit is
-// an outcome, to be read in the curve's results. A run that fails, or the end of
-// the context, stops the others: the curves then hold what was done.
-func Run(ctx context.Context, plan Plan) ([]Curve, error) {
-	plan.Runs, plan.Band = cmp.Or(plan.Runs, 1), cmp.Or(plan.Band, 0.9)
-	switch {
-	case len(plan.Cases) == 0:
-		return nil, errors.New("experiment: the plan has no cases")
-	case plan.Runs < 0 || plan.Runs > maxRuns || plan.Workers < 0:
-		return nil, fmt.Errorf("experiment: %d runs on %d workers: want at most %d runs, and neither negative", plan.Runs, plan.Workers, maxRuns)
-	case !(plan.Band > 0 && plan.Band <= 1):
-		return nil, fmt.Errorf("experiment: the band is %v, want a share in (0, 1]", plan.Band)
-	}
-	ctx, stop := context.WithCancelCause(ctx)
-	defer stop(nil)
-	bar := progress.New(plan.Progress)
-	defer bar.Clear()
+const (
+	// defaultBand puts the band between the 5% and the 95% quantile.
+	defaultBand = 0.9
+	// maxRuns bounds the replications, since each keeps its points until all are done.
+	maxRuns = 1 << 20
+)
 
-	// The cases take turns, so that a busy machine slows them alike.
-	traces := make([]trace, len(plan.Cases)*plan.Runs)
-	cores := parallel.Workers(plan.Workers)
-	workers := min(cores, len(traces))
-	var taken, done atomic.Int64
-	var wg sync.WaitGroup
-	for range workers {
-		wg.Go(func() {
-			for job := int(taken.Add(1)) - 1; job < len(traces) && ctx.Err() == nil; job = int(taken.Add(1)) - 1 {
-				c, run := plan.Cases[job%len(plan.Cases)], job/len(plan.Cases)
-				c.Settings.Workers = cmp.Or(c.Settings.Workers, cores/workers)
-				err := traces[job].replicate(ctx, c, run, func(part float64) {
-					bar.Set((float64(done.Load())+part)/float64(len(traces)), "run %d of %d", done.Load()+1, len(traces))
-				})
-				if done.Add(1); err != nil {
-					stop(fmt.Errorf("experiment: case %q, run %d: %w", c.Name, run, err))
-				}
-			}
-		})
+func (p *Plan) validate() error {
+	switch {
+	case len(p.Cases) == 0:
+		return errors.New("experiment: the plan has no cases")
+	case p.Runs < 0 || p.Runs > maxRuns || p.Workers < 0:
+		return fmt.Errorf("experiment: %d runs on %d workers: want at most %d runs, and neither negative", p.Runs, p.Workers, maxRuns)
+	case !(p.Band > 0 && p.Band <= 1):
+		return fmt.Errorf("experiment: the band is %v, want a share in (0, 1]", p.Band)
 	}
-	wg.Wait()
-	curves := make([]Curve, len(plan.Cases))
-	for i, c := range plan.Cases {
-		var own []trace
-		for job := i; job < len(traces); job += len(plan.Cases) {
-			if traces[job].result != nil && len(traces[job].points) > 0 {
-				own = append(own, traces[job])
-			}
-		}
-		curves[i] = summarize(c.Name, own, plan.Band)
-	}
-	return curves, context.Cause(ctx)
+	return nil
 }
 
-const maxRuns = 1 << 20
+// Run returns a curve for each case. A run that diverges or reaches a limit is
+// not an error: its status is in the curve's results. If a run fails or the
+// context ends, the other runs stop, and the curves hold what was done.
+func Run(ctx context.Context, plan Plan) ([]Curve, error) {
+	plan.Runs = cmp.Or(plan.Runs, 1)
+	plan.Band = cmp.Or(plan.Band, defaultBand)
+	if err := plan.validate(); err != nil {
+		return nil, err
+	}
+	traces, err := plan.runAll(ctx)
+	curves := make([]Curve, len(plan.Cases))
+	for i, c := range plan.Cases {
+		var started []trace
+		for job := i; job < len(traces); job += len(plan.Cases) {
+			if traces[job].result != nil && len(traces[job].points) > 0 {
+				started = append(started, traces[job])
+			}
+		}
+		curves[i] = summarize(c.Name, started, plan.Band)
+	}
+	return curves, err
+}
 
-// A trace is one run.
+// runAll returns the traces of run 0 of every case, then those of run 1, and so
+// on. The runs start in that order too, so that a busy machine slows all cases alike.
+func (p *Plan) runAll(ctx context.Context) ([]trace, error) {
+	ctx, stop := context.WithCancelCause(ctx)
+	defer stop(nil)
+	bar := progress.New(p.Progress)
+	defer bar.Clear()
+
+	traces := make([]trace, len(p.Cases)*p.Runs)
+	cores := parallel.Workers(p.Workers)
+	workers := min(cores, len(traces))
+	var taken, done atomic.Int64
+	report := func(share float64) {
+		finished := done.Load()
+		bar.Set((float64(finished)+share)/float64(len(traces)), "run %d of %d", finished+1, len(traces))
+	}
+	work := func() {
+		for ctx.Err() == nil {
+			job := int(taken.Add(1)) - 1
+			if job >= len(traces) {
+				return
+			}
+			c := p.Cases[job%len(p.Cases)]
+			run := job / len(p.Cases)
+			c.Settings.Workers = cmp.Or(c.Settings.Workers, cores/workers)
+			err := traces[job].record(ctx, c, run, report)
+			done.Add(1)
+			if err != nil {
+				stop(fmt.Errorf("experiment: case %q, run %d: %w", c.Name, run, err))
+			}
+		}
+	}
+	var wg sync.WaitGroup
+	for range workers {
+		wg.Go(work)
+	}
+	wg.Wait()
+	return traces, context.Cause(ctx)
+}
+
+// A trace is the record of one run.
 type trace struct {
 	points []Point
 	result *algorithms.Result
 }
 
-func (t *trace) replicate(ctx context.Context, c Case, run int, report func(part float64)) (err error) {
+// record carries out one run of a case. It calls report with the share of the run
+// that is done. It returns an error only if the run could not start, or failed.
+func (t *trace) record(ctx context.Context, c Case, run int, report func(share float64)) (err error) {
 	defer model.Recover("a func of the case", &err)
-	if c.Settings.Seed += uint64(run); c.Vary != nil {
+	c.Settings.Seed += uint64(run)
+	if c.Vary != nil {
 		c.Vary(run, &c)
 	}
 	var curve Curve
-	record, own := curve.Recorder(c.Metric), c.Settings.Recorder
+	addPoint := curve.Recorder(c.Metric)
+	userRecorder := c.Settings.Recorder
 	c.Settings.Recorder = func(it algorithms.Iterate) error {
 		report(min(1, float64(it.Iteration)/float64(cmp.Or(c.Settings.Iterations, math.MaxInt))))
-		if err := record(it); err != nil || own == nil {
+		if err := addPoint(it); err != nil || userRecorder == nil {
 			return err
 		}
-		return own(it)
+		return userRecorder(it)
 	}
 	t.result, err = algorithms.Run(ctx, c.Game, c.Method, &c.Settings)
-	if t.points = curve.Points; t.result == nil {
+	t.points = curve.Points
+	if t.result == nil {
 		return err
 	}
-	if t.result.Checkpoint = nil; t.result.Status != algorithms.Failed {
-		return nil
+	t.result.Checkpoint = nil
+	if t.result.Status == algorithms.Failed {
+		return err
 	}
-	return err
+	return nil
 }

@@ -20,7 +20,8 @@ func (c outlined) FillString(face font.Face, at vg.Point, text string) {
 		return vg.Point{X: at.X + scale*vg.Length(p.X), Y: at.Y - scale*vg.Length(p.Y)}
 	}
 	for _, r := range text {
-		glyph, _ := face.Face.GlyphIndex(&buffer, r) // 0, the font's own sign for a missing glyph, on error
+		// On an error the index is 0, which is the font's sign for a missing glyph.
+		glyph, _ := face.Face.GlyphIndex(&buffer, r)
 		segments, _ := face.Face.LoadGlyph(&buffer, glyph, units, nil)
 		var last vg.Point
 		for _, s := range segments {
@@ -31,6 +32,7 @@ func (c outlined) FillString(face font.Face, at vg.Point, text string) {
 			case sfnt.SegmentOpLineTo:
 				path.Line(end)
 			case sfnt.SegmentOpQuadTo:
+				// The canvas has only cubic curves, so raise the degree.
 				control := end.Scale(2.0 / 3)
 				end = point(s.Args[1])
 				path.CubeTo(last.Scale(1.0/3).Add(control), end.Scale(1.0/3).Add(control), end)
