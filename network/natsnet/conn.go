@@ -49,39 +49,56 @@ type Conn struct {
 
 var errClosed = errors.New("natsnet: the connection is closed")
 
-// Connect returns once all the run's processes have met. They may start in any
+const (
+	// defaultStartTimeout leaves time to start the processes by hand, on several hosts.
+	defaultStartTimeout = 2 * time.Minute
+	// defaultPeerTimeout outlasts a restart of the server.
+	defaultPeerTimeout = 10 * time.Second
+	// defaultMaxMessage holds a vector of 130 million entries.
+	defaultMaxMessage = 1 << 30
+	// maxShards bounds the links, for which memory is taken before any peer joins.
+	maxShards = 1 << 16
+	// maxRunName keeps a subject, which holds the name in hex, within a server's
+	// limit on a line of the protocol.
+	maxRunName = 200
+	// maxFrame lets several frames be in flight at once.
+	maxFrame = windowSize / 8
+	// ticksPerHello is how often a process announces itself until all have joined.
+	ticksPerHello = 5
+	// closeTimeout bounds the wait for the server to take the last frames.
+	closeTimeout = time.Second
+)
+
+func (c *Config) validate() error {
+	switch {
+	case c.Shard < 0 || c.Shard >= c.Shards || c.Shards > maxShards:
+		return fmt.Errorf("natsnet: there is no shard %d among %d; they count from 0, up to %d", c.Shard, c.Shards, maxShards)
+	case len(c.Run) > maxRunName:
+		return fmt.Errorf("natsnet: the run's name is longer than %d bytes", maxRunName)
+	case min(c.StartTimeout, c.PeerTimeout) < 0 || c.MaxMessage < 0:
+		return errors.New("natsnet: a timeout or a limit is negative")
+	}
+	return nil
+}
+
+// Connect returns once all the run's processes have joined. They may start in any
 // order, also before the server.
 func Connect(ctx context.Context, config Config) (*Conn, error) {
-	switch {
-	case config.Shard < 0 || config.Shard >= config.Shards || config.Shards > 1<<16:
-		return nil, fmt.Errorf("natsnet: there is no shard %d among %d; they count from 0, up to %d", config.Shard, config.Shards, 1<<16)
-	case len(config.Run) > 200:
-		return nil, errors.New("natsnet: the run's name is longer than 200 bytes")
-	case min(config.StartTimeout, config.PeerTimeout) < 0 || config.MaxMessage < 0:
-		return nil, errors.New("natsnet: a timeout or a limit is negative")
-	}
-	wait := cmp.Or(config.StartTimeout, 2*time.Minute)
-	ctx, cancel := context.WithTimeoutCause(ctx, wait, fmt.Errorf("%v have passed: %w", wait, context.DeadlineExceeded))
-	defer cancel()
-	c := &Conn{done: make(chan struct{}), session: session{
-		shard: config.Shard, links: make([]link, config.Shards), met: 1, hosts: config.Server != nil, life: rand.Uint64() | 1,
-		timeout: cmp.Or(config.PeerTimeout, 10*time.Second), maxMessage: cmp.Or(config.MaxMessage, 1<<30),
-	}}
-	c.changed = sync.NewCond(&c.mu)
-	var err error
-	if c.nc, err = dial(ctx, config, func(err error) { c.locked(func() { c.fail(err) }) }); err != nil {
+	if err := config.validate(); err != nil {
 		return nil, err
 	}
-	// In hex, a name cannot hold a dot or a wildcard.
-	prefix := "sgne.run" + hex.EncodeToString([]byte(config.Run)) + "."
-	subject := func(life uint64) string { return prefix + strconv.FormatUint(life, 16) }
-	c.publish = func(to uint64, frame []byte) { _ = c.nc.Publish(subject(to), frame) } // a loss is made good later
-	_, err = c.nc.Subscribe(subject(c.life), func(m *nats.Msg) { c.locked(func() { c.handle(m.Data, time.Now()) }) })
-	if err == nil {
-		_, err = c.nc.Subscribe(subject(0), func(m *nats.Msg) { c.locked(func() { c.greet(m.Data) }) })
+	wait := cmp.Or(config.StartTimeout, defaultStartTimeout)
+	ctx, cancel := context.WithTimeoutCause(ctx, wait, fmt.Errorf("%v have passed: %w", wait, context.DeadlineExceeded))
+	defer cancel()
+	c := newConn(config)
+	var err error
+	c.nc, err = dial(ctx, config, func(err error) { c.locked(func() { c.fail(err) }) })
+	if err != nil {
+		return nil, err
 	}
-	go c.keepTime()
-	if err = cmp.Or(err, c.meet(ctx)); err != nil {
+	err = c.subscribe(config.Run)
+	go c.runTimer()
+	if err = cmp.Or(err, c.awaitPeers(ctx)); err != nil {
 		c.Abort(err)
 		c.Close()
 		return nil, err
@@ -89,6 +106,42 @@ func Connect(ctx context.Context, config Config) (*Conn, error) {
 	return c, nil
 }
 
+func newConn(config Config) *Conn {
+	c := &Conn{done: make(chan struct{})}
+	c.changed = sync.NewCond(&c.mu)
+	c.session = session{
+		shard:       config.Shard,
+		id:          rand.Uint64() | 1, // never everyone
+		hostsServer: config.Server != nil,
+		timeout:     cmp.Or(config.PeerTimeout, defaultPeerTimeout),
+		maxMessage:  cmp.Or(config.MaxMessage, defaultMaxMessage),
+		links:       make([]link, config.Shards),
+		joined:      1,
+	}
+	return c
+}
+
+// subscribe joins the session to the run's subjects.
+func (c *Conn) subscribe(run string) error {
+	// In hex, a name cannot hold a dot or a wildcard.
+	prefix := "sgne.run" + hex.EncodeToString([]byte(run)) + "."
+	subject := func(id uint64) string { return prefix + strconv.FormatUint(id, 16) }
+	c.publish = func(to uint64, frame []byte) {
+		_ = c.nc.Publish(subject(to), frame) // the protocol recovers from a loss
+	}
+	_, err := c.nc.Subscribe(subject(c.id), func(m *nats.Msg) {
+		c.locked(func() { c.handle(m.Data, time.Now()) })
+	})
+	if err != nil {
+		return err
+	}
+	_, err = c.nc.Subscribe(subject(everyone), func(m *nats.Msg) {
+		c.locked(func() { c.handleHello(m.Data) })
+	})
+	return err
+}
+
+// locked calls f with the lock held, and wakes whatever waits for a change.
 func (c *Conn) locked(f func()) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -96,44 +149,50 @@ func (c *Conn) locked(f func()) {
 	c.changed.Broadcast()
 }
 
-func (c *Conn) meet(ctx context.Context) error {
+func (c *Conn) awaitPeers(ctx context.Context) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for c.met < len(c.links) && c.err == nil {
+	for !c.allJoined() {
+		if c.err != nil {
+			return c.err
+		}
 		if ctx.Err() != nil {
 			missing := 0
-			for missing == c.shard || c.links[missing].life != 0 {
+			for missing == c.shard || c.links[missing].id != 0 {
 				missing++
 			}
 			return &PeerError{missing, fmt.Errorf("has not joined: %w", context.Cause(ctx))}
 		}
-		c.changed.Wait()
+		c.changed.Wait() // the timer wakes this at every tick
 	}
-	if c.met == len(c.links) {
-		return nil
-	}
-	return c.err
+	return nil
 }
 
-func (c *Conn) keepTime() {
-	ticker := time.NewTicker(pulse)
+// runTimer drives the session's heartbeats and timeouts until the connection is closed.
+func (c *Conn) runTimer() {
+	ticker := time.NewTicker(tick)
 	defer ticker.Stop()
-	previous, connected := time.Now(), time.Now()
+	lastTick := time.Now()
+	lastConnected := lastTick
 	for count := 0; ; count++ {
-		up := c.nc.IsConnected()
+		connected := c.nc.IsConnected()
 		c.locked(func() {
 			now := time.Now()
-			// Silence is nobody's fault while the server is away, or this process is suspended.
-			for p := 0; p < len(c.links) && (!up || now.Sub(previous) > c.timeout/2); p++ {
-				c.links[p].heard = now
+			// A peer is not to blame for silence while the server is away, or while
+			// this process is suspended.
+			suspended := now.Sub(lastTick) > c.timeout/2
+			if !connected || suspended {
+				c.resetTimeouts(now)
 			}
-			if previous = now; up || c.met < len(c.links) {
-				connected = now
-			} else if now.Sub(connected) > c.timeout {
+			lastTick = now
+			if connected || !c.allJoined() {
+				lastConnected = now
+			} else if now.Sub(lastConnected) > c.timeout {
 				c.fail(c.serverLost())
 			}
-			if c.beat(now); c.met < len(c.links) && c.err == nil && count%5 == 0 {
-				c.emit(0, frame{kind: hello})
+			c.heartbeat(now)
+			if !c.allJoined() && c.err == nil && count%ticksPerHello == 0 {
+				c.publishFrame(everyone, frame{kind: hello})
 			}
 		})
 		select {
@@ -147,7 +206,7 @@ func (c *Conn) keepTime() {
 // serverLost names the process that ran the server, if one did.
 func (c *Conn) serverLost() error {
 	for p := range c.links {
-		if c.links[p].hosts {
+		if c.links[p].hostsServer {
 			return &PeerError{p, fmt.Errorf("has been out of reach for %v, and so has the server that it runs", c.timeout)}
 		}
 	}
@@ -164,9 +223,10 @@ func (c *Conn) link(p int) (*link, error) {
 	return &c.links[p], nil
 }
 
-// Send implements network.Transport. It splits what passes the server's payload limit.
+// Send implements network.Transport. It splits a message that is larger than the
+// server's payload limit.
 func (c *Conn) Send(to int, message []byte) error {
-	size := max(1, min(int(c.nc.MaxPayload()), window/8)-headerSize)
+	size := max(1, min(int(c.nc.MaxPayload()), maxFrame)-frameOverhead)
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	l, err := c.link(to)
@@ -191,14 +251,13 @@ func (c *Conn) Receive(from int) ([]byte, error) {
 	for len(l.inbox) == 0 {
 		if c.err != nil {
 			return nil, c.err
-		} else if l.left {
+		}
+		if l.left {
 			return nil, &PeerError{from, errors.New("has left")}
 		}
 		c.changed.Wait()
 	}
-	message := l.inbox[0]
-	l.inbox[0], l.inbox, l.held = nil, l.inbox[1:], l.held-len(message)
-	return message, nil
+	return l.takeMessage(), nil
 }
 
 // Abort implements network.Transport.
@@ -206,27 +265,27 @@ func (c *Conn) Abort(cause error) {
 	cause = cmp.Or(cause, errClosed)
 	c.locked(func() {
 		c.fail(cause)
-		c.farewell(frame{kind: abort, payload: []byte(printable([]byte(cause.Error())))}, time.Now())
+		c.sendFinal(frame{kind: abort, payload: []byte(printable([]byte(cause.Error())))}, time.Now())
 	})
 }
 
-// Close waits until the living peers have all that was sent to them, and leaves.
+// Close waits until the remaining peers have all that was sent to them, and leaves the run.
 func (c *Conn) Close() {
 	c.mu.Lock()
-	for !c.settled() && c.err == nil {
+	for !c.drained() && c.err == nil {
 		c.changed.Wait()
 	}
 	if c.err == nil {
-		c.farewell(frame{kind: bye}, time.Now())
+		c.sendFinal(frame{kind: bye}, time.Now())
 	}
-	again := c.closed
+	wasClosed := c.closed
 	c.closed = true
 	c.fail(errClosed)
 	c.changed.Broadcast()
 	c.mu.Unlock()
-	if !again {
+	if !wasClosed {
 		close(c.done)
-		_ = c.nc.FlushTimeout(time.Second) // if the last frames are lost, the peers time out
+		_ = c.nc.FlushTimeout(closeTimeout) // if the last frames are lost, the peers time out
 		c.nc.Close()
 	}
 }

@@ -118,7 +118,7 @@ func TestTwoRunsShareAServerUnderAnyNames(t *testing.T) {
 
 func TestMessagesPastThePayloadLimitAreSplit(t *testing.T) {
 	conns := connectAll(t, Config{Shards: 2, URL: listen(t, ServerConfig{}).URL()})
-	message := make([]byte, 3*window)
+	message := make([]byte, 3*windowSize)
 	_, _ = rand.NewChaCha8([32]byte{}).Read(message)
 	require.NoError(t, conns[0].Send(1, message))
 	got, err := conns[1].Receive(0)
@@ -143,7 +143,7 @@ func TestAForeignMessageIsAnError(t *testing.T) {
 	nc, err := nats.Connect(url)
 	require.NoError(t, err)
 	defer nc.Close()
-	require.NoError(t, nc.Publish(fmt.Sprintf("sgne.run.%x", conns[0].life), []byte("rubbish")))
+	require.NoError(t, nc.Publish(fmt.Sprintf("sgne.run.%x", conns[0].id), []byte("rubbish")))
 	_, err = conns[0].Receive(1)
 	assert.ErrorIs(t, err, ErrMalformed)
 }

@@ -36,8 +36,8 @@ func (a Auth) GoString() string { return a.String() }
 // clientName marks our connections, so that an embedded server can wait for them.
 const clientName = "sgne"
 
-// locate splits the credentials off a URL, so that no error can repeat them.
-func locate(address string, auth Auth) (string, Auth, error) {
+// parseURL splits the credentials off a URL, so that no error can repeat them.
+func parseURL(address string, auth Auth) (string, Auth, error) {
 	if !strings.Contains(address, "://") {
 		address = "nats://" + address
 	}
@@ -53,52 +53,89 @@ func locate(address string, auth Auth) (string, Auth, error) {
 	return (&url.URL{Scheme: u.Scheme, Host: u.Host, Path: u.Path}).String(), auth, nil
 }
 
-// dial waits for the server. Later failures that resending cannot mend go to fail.
+const (
+	// retryInterval is the wait between attempts to reach the server, and retryJitter
+	// keeps the processes from all trying at once.
+	retryInterval = 100 * time.Millisecond
+	retryJitter   = 50 * time.Millisecond
+	// writeTimeout bounds a write to the server, which would otherwise block the timer.
+	writeTimeout = time.Second
+	// pingInterval lets a connection that has silently died be replaced within the
+	// default peer timeout.
+	pingInterval = 2 * time.Second
+)
+
+// dial waits for the server. A later failure that resending cannot mend goes to fail.
 func dial(ctx context.Context, config Config, fail func(error)) (*nats.Conn, error) {
 	options := []nats.Option{
-		nats.Name(clientName), nats.NoEcho(), nats.MaxReconnects(-1), nats.ReconnectWait(100 * time.Millisecond),
-		nats.ReconnectJitter(50*time.Millisecond, 50*time.Millisecond), nats.ReconnectBufSize(-1),
-		nats.FlusherTimeout(time.Second), nats.PingInterval(2 * time.Second),
+		nats.Name(clientName),
+		nats.NoEcho(),
+		nats.MaxReconnects(-1), // the session decides when to give up
+		nats.ReconnectWait(retryInterval),
+		nats.ReconnectJitter(retryJitter, retryJitter),
+		nats.ReconnectBufSize(-1), // the session keeps what it must send again
+		nats.FlusherTimeout(writeTimeout),
+		nats.PingInterval(pingInterval),
 		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) {
 			if errors.Is(err, nats.ErrPermissionViolation) || refused(err) {
 				fail(fmt.Errorf("natsnet: %w: %w", ErrRefused, err))
 			}
 		}),
 	}
-	address, auth, err := "", config.Auth, error(nil)
 	if s := config.Server; s != nil {
-		address, auth = "nats://embedded", Auth{User: s.auth.User, Password: s.auth.Password, Token: s.auth.Token}
+		auth := Auth{User: s.auth.User, Password: s.auth.Password, Token: s.auth.Token}
 		options = append(options, nats.InProcessServer(s.server))
-	} else if address, auth, err = locate(config.URL, auth); err != nil {
+		return connect(ctx, "nats://embedded", append(options, auth.options()...))
+	}
+	address, auth, err := parseURL(config.URL, config.Auth)
+	if err != nil {
 		return nil, err
 	}
-	options = append(options, nats.UserInfo(auth.User, auth.Password), nats.Token(auth.Token))
-	if auth.CredentialsFile != "" {
-		options = append(options, nats.UserCredentials(auth.CredentialsFile))
+	return connect(ctx, address, append(options, auth.options()...))
+}
+
+func (a Auth) options() []nats.Option {
+	options := []nats.Option{nats.UserInfo(a.User, a.Password), nats.Token(a.Token)}
+	if a.CredentialsFile != "" {
+		options = append(options, nats.UserCredentials(a.CredentialsFile))
 	}
-	if auth.TLS != nil {
-		options = append(options, nats.Secure(auth.TLS))
+	if a.TLS != nil {
+		options = append(options, nats.Secure(a.TLS))
 	}
+	return options
+}
+
+// connect tries an address until a server answers, or the context ends.
+func connect(ctx context.Context, address string, options []nats.Option) (*nats.Conn, error) {
 	for {
 		nc, err := nats.Connect(address, options...)
-		network, _ := errors.AsType[*net.OpError](err)
 		switch {
 		case err == nil:
 			return nc, nil
 		case refused(err):
 			return nil, fmt.Errorf("natsnet: %s: %w", address, ErrRefused)
-		case errors.Is(err, nats.ErrNoServers), errors.Is(err, io.EOF), network != nil && network.Op != "remote error":
-		default:
+		case !unreachable(err):
 			return nil, fmt.Errorf("natsnet: %s: %w", address, err)
 		}
 		select {
 		case <-ctx.Done():
 			return nil, fmt.Errorf("natsnet: no server answers at %s (%w): %w", address, err, context.Cause(ctx))
-		case <-time.After(100 * time.Millisecond):
+		case <-time.After(retryInterval):
 		}
 	}
 }
 
+// unreachable reports whether an error may only mean that the server is not up yet.
+func unreachable(err error) bool {
+	if errors.Is(err, nats.ErrNoServers) || errors.Is(err, io.EOF) {
+		return true
+	}
+	// A "remote error" is a TLS alert, which only a running server sends.
+	op, ok := errors.AsType[*net.OpError](err)
+	return ok && op.Op != "remote error"
+}
+
+// refused reports whether an error says that the server did not accept the credentials.
 func refused(err error) bool {
 	return errors.Is(err, nats.ErrAuthorization) || errors.Is(err, nats.ErrAuthExpired) || errors.Is(err, nats.ErrAuthRevoked) ||
 		err != nil && strings.Contains(strings.ToLower(err.Error()), nats.AUTHORIZATION_ERR)

@@ -7,7 +7,7 @@ import (
 )
 
 // protocol is the version of the frames. Every version starts with the magic,
-// the version and the sender, so that a mismatch can be named.
+// the version and the sender's shard, so that a mismatch can be named.
 const (
 	magic    = "sgne"
 	protocol = 1
@@ -16,14 +16,14 @@ const (
 type kind uint8
 
 const (
-	hello   kind = iota // to all: here I am
-	status              // nothing but the counters
-	part                // of a message, with more to come
+	hello   kind = iota // announces the sender to everyone
+	status              // carries only the counters
+	part                // a part of a message, with more to come
 	last                // the last part of a message
-	request             // send again from ack on
-	bye                 // all that I sent was acknowledged, and I am leaving
-	abort               // I have failed; the payload says why
-	kinds
+	request             // asks for the parts from number ack on again
+	bye                 // the sender leaves, and all that it sent was acknowledged
+	abort               // the sender has failed, and the payload says why
+	kindCount
 )
 
 // A frame is one NATS message.
@@ -31,45 +31,74 @@ type frame struct {
 	version      uint16
 	from, shards uint32
 	kind         kind
-	hosts        bool // the sender runs the server; it is the top bit of the kind
-	// sender tells this life of a process from any other with its shard number.
-	sender uint64
-	// sequence numbers a part; in other frames it counts the parts sent. ack counts the parts received.
-	sequence, ack uint64
-	payload       []byte
+	hostsServer  bool   // the sender runs the server
+	sender       uint64 // the id of the sender's session
+	// sequence is the number of a part. In other frames it counts the parts sent.
+	sequence uint64
+	// ack counts the parts received.
+	ack     uint64
+	payload []byte
 }
 
-const headerSize = len(magic) + 2 + 4 + 4 + 1 + 3*8 + 4
+// The offsets of a frame's fields. A CRC-32 of them all follows the payload.
+const (
+	versionOffset  = len(magic)
+	fromOffset     = versionOffset + 2
+	shardsOffset   = fromOffset + 4
+	kindOffset     = shardsOffset + 4
+	senderOffset   = kindOffset + 1
+	sequenceOffset = senderOffset + 8
+	ackOffset      = sequenceOffset + 8
+	payloadOffset  = ackOffset + 8
+
+	// frameOverhead is the size of a frame without its payload.
+	frameOverhead = payloadOffset + crc32.Size
+	// hostsServerBit shares a byte with the kind.
+	hostsServerBit = 0x80
+)
 
 var order = binary.LittleEndian
 
+// append appends the encoded frame to b, which must be empty.
 func (f *frame) append(b []byte) []byte {
-	b = order.AppendUint16(append(b, magic...), f.version)
-	b = order.AppendUint32(order.AppendUint32(b, f.from), f.shards)
-	if b = append(b, byte(f.kind)); f.hosts {
-		b[len(b)-1] |= 0x80
+	kindByte := byte(f.kind)
+	if f.hostsServer {
+		kindByte |= hostsServerBit
 	}
+	b = append(b, magic...)
+	b = order.AppendUint16(b, f.version)
+	b = order.AppendUint32(b, f.from)
+	b = order.AppendUint32(b, f.shards)
+	b = append(b, kindByte)
 	b = order.AppendUint64(b, f.sender)
-	b = append(order.AppendUint64(order.AppendUint64(b, f.sequence), f.ack), f.payload...)
+	b = order.AppendUint64(b, f.sequence)
+	b = order.AppendUint64(b, f.ack)
+	b = append(b, f.payload...)
 	return order.AppendUint32(b, crc32.ChecksumIEEE(b))
 }
 
-// decode reads a frame, whose payload aliases b. Of another version it reads only the start.
+// decode reads a frame, whose payload aliases b. If the frame is of another
+// version, it reads only the version and the sender's shard.
 func decode(b []byte) (frame, error) {
-	if len(b) < 10 || string(b[:4]) != magic {
+	if len(b) < shardsOffset || string(b[:len(magic)]) != magic {
 		return frame{}, fmt.Errorf("%w: %d bytes that are not from sgne", ErrMalformed, len(b))
 	}
-	f := frame{version: order.Uint16(b[4:]), from: order.Uint32(b[6:])}
+	f := frame{version: order.Uint16(b[versionOffset:]), from: order.Uint32(b[fromOffset:])}
 	if f.version != protocol {
 		return f, nil
 	}
-	end := len(b) - 4
-	if len(b) < headerSize || order.Uint32(b[end:]) != crc32.ChecksumIEEE(b[:end]) {
+	end := len(b) - crc32.Size
+	if len(b) < frameOverhead || order.Uint32(b[end:]) != crc32.ChecksumIEEE(b[:end]) {
 		return f, fmt.Errorf("%w: it is cut short or its checksum is wrong", ErrMalformed)
 	}
-	f.shards, f.kind, f.hosts, f.sender = order.Uint32(b[10:]), kind(b[14]&0x7f), b[14]&0x80 != 0, order.Uint64(b[15:])
-	f.sequence, f.ack, f.payload = order.Uint64(b[23:]), order.Uint64(b[31:]), b[39:end]
-	if f.kind >= kinds || f.from >= f.shards {
+	f.shards = order.Uint32(b[shardsOffset:])
+	f.kind = kind(b[kindOffset] &^ hostsServerBit)
+	f.hostsServer = b[kindOffset]&hostsServerBit != 0
+	f.sender = order.Uint64(b[senderOffset:])
+	f.sequence = order.Uint64(b[sequenceOffset:])
+	f.ack = order.Uint64(b[ackOffset:])
+	f.payload = b[payloadOffset:end]
+	if f.kind >= kindCount || f.from >= f.shards {
 		return f, fmt.Errorf("%w: kind %d from shard %d of %d", ErrMalformed, f.kind, f.from, f.shards)
 	}
 	return f, nil

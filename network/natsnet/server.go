@@ -36,6 +36,18 @@ type Server struct {
 	auth   Auth
 }
 
+const (
+	// tlsTimeoutSeconds allows for a handshake with a distant or busy host.
+	tlsTimeoutSeconds = 5
+	// listenTimeout bounds the wait for the server to start, and listenPoll is the time
+	// between checks of whether it has failed to.
+	listenTimeout = 10 * time.Second
+	listenPoll    = 20 * time.Millisecond
+	// idleTimeout is the silence after which a client counts as dead. A living one
+	// sends several heartbeats a second.
+	idleTimeout = 3 * time.Second
+)
+
 // Listen starts a server.
 func Listen(config ServerConfig) (*Server, error) {
 	host, portText, err := net.SplitHostPort(cmp.Or(config.Address, "127.0.0.1:0"))
@@ -48,19 +60,19 @@ func Listen(config ServerConfig) (*Server, error) {
 	}
 	auth := config.Auth
 	address, _ := netip.ParseAddr(host) // a name is not loopback
-	certified := auth.TLS != nil && auth.TLS.ClientAuth == tls.RequireAndVerifyClientCert
+	verifiesClients := auth.TLS != nil && auth.TLS.ClientAuth == tls.RequireAndVerifyClientCert
 	switch {
 	case auth.CredentialsFile != "":
 		return nil, errors.New("natsnet: an embedded server cannot check a credentials file; use a token, or a server of your own")
 	case (auth.User == "") != (auth.Password == "") || auth.User != "" && auth.Token != "":
 		return nil, errors.New("natsnet: give the server either a user with a password, or a token")
-	case !address.IsLoopback() && auth.User == "" && auth.Token == "" && !certified && !config.Insecure:
+	case !address.IsLoopback() && auth.User == "" && auth.Token == "" && !verifiesClients && !config.Insecure:
 		return nil, fmt.Errorf("natsnet: %s: %w", config.Address, ErrExposed)
 	}
 	s, err := server.NewServer(&server.Options{
 		Host: host, Port: cmp.Or(int(port), server.RANDOM_PORT), NoSigs: true, NoSystemAccount: true,
 		Username: auth.User, Password: auth.Password, Authorization: auth.Token,
-		TLSConfig: auth.TLS, TLS: auth.TLS != nil, TLSVerify: certified, TLSTimeout: 5,
+		TLSConfig: auth.TLS, TLS: auth.TLS != nil, TLSVerify: verifiesClients, TLSTimeout: tlsTimeoutSeconds,
 	})
 	if err != nil {
 		return nil, fmt.Errorf("natsnet: %w", err)
@@ -68,17 +80,18 @@ func Listen(config ServerConfig) (*Server, error) {
 	log := make(fatalLog, 1)
 	s.SetLogger(log, false, false)
 	s.Start()
-	for deadline := time.Now().Add(10 * time.Second); len(log) == 0 && time.Now().Before(deadline); {
-		if s.ReadyForConnections(20 * time.Millisecond) {
+	deadline := time.Now().Add(listenTimeout)
+	for len(log) == 0 && time.Now().Before(deadline) {
+		if s.ReadyForConnections(listenPoll) {
 			return &Server{s, auth}, nil
 		}
 	}
 	s.Shutdown()
-	log.Fatalf("the server did not start")
+	log.Fatalf("the server did not start") // kept only if the server gave no reason
 	return nil, fmt.Errorf("natsnet: %s", <-log)
 }
 
-// fatalLog keeps why a server could not start, and logs nothing.
+// fatalLog keeps the first reason why a server could not start, and logs nothing.
 type fatalLog chan string
 
 func (l fatalLog) Fatalf(format string, args ...any) {
@@ -101,13 +114,13 @@ func (s *Server) URL() string { return s.server.ClientURL() }
 // context ends. Close this process's own connection first.
 func (s *Server) Shutdown(ctx context.Context) {
 	active := func(c *server.ConnInfo) bool {
-		return c.Name == clientName && time.Since(c.LastActivity) < 3*time.Second
+		return c.Name == clientName && time.Since(c.LastActivity) < idleTimeout
 	}
 	for ctx.Err() == nil {
 		if list, err := s.server.Connz(nil); err != nil || !slices.ContainsFunc(list.Conns, active) {
 			break
 		}
-		time.Sleep(pulse)
+		time.Sleep(tick)
 	}
 	s.server.Shutdown()
 	s.server.WaitForShutdown()

@@ -11,12 +11,12 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// pair returns two sessions that have met, whose frames go to post.
+// pair returns two sessions that have joined, whose frames go to post.
 func pair(post func(to int, frame []byte)) [2]*session {
 	var s [2]*session
 	for i := range s {
-		s[i] = &session{shard: i, life: uint64(i + 1), timeout: time.Hour, maxMessage: 1000, links: make([]link, 2), met: 2}
-		s[i].links[1-i] = link{life: uint64(2 - i), heard: time.Unix(0, 0)}
+		s[i] = &session{shard: i, id: uint64(i + 1), timeout: time.Hour, maxMessage: 1000, links: make([]link, 2), joined: 2}
+		s[i].links[1-i] = link{id: uint64(2 - i), lastHeard: time.Unix(0, 0)}
 		s[i].publish = func(_ uint64, frame []byte) { post(1-i, slices.Clone(frame)) }
 	}
 	return s
@@ -25,27 +25,27 @@ func pair(post func(to int, frame []byte)) [2]*session {
 func TestMessagesSurviveLossDelayAndRepetition(t *testing.T) {
 	for seed := range uint64(50) {
 		rng, now := rand.New(rand.NewPCG(seed, 0)), time.Unix(0, 0)
-		var air [2][][]byte
+		var inTransit [2][][]byte
 		s := pair(func(to int, frame []byte) {
 			for range []int{0, 1, 1, 2}[rng.IntN(4)] {
-				air[to] = slices.Insert(air[to], max(0, len(air[to])-rng.IntN(3)), frame)
+				inTransit[to] = slices.Insert(inTransit[to], max(0, len(inTransit[to])-rng.IntN(3)), frame)
 			}
 		})
 		var sent [2][][]byte
-		for tick := 0; tick < 40 || !s[0].settled() || !s[1].settled(); tick++ {
-			require.Less(t, tick, 5000, "the sessions are stuck")
-			now = now.Add(pulse)
+		for step := 0; step < 40 || !s[0].drained() || !s[1].drained(); step++ {
+			require.Less(t, step, 5000, "the sessions are stuck")
+			now = now.Add(tick)
 			for i := range s {
-				if tick < 40 {
-					message := slices.Repeat([]byte{byte(tick)}, 1+rng.IntN(50))
+				if step < 40 {
+					message := slices.Repeat([]byte{byte(step)}, 1+rng.IntN(50))
 					sent[i] = append(sent[i], message)
 					s[i].send(&s[i].links[1-i], message, 16, now)
 				}
-				s[i].beat(now)
-				for _, frame := range air[i] {
+				s[i].heartbeat(now)
+				for _, frame := range inTransit[i] {
 					s[i].handle(frame, now)
 				}
-				air[i] = nil
+				inTransit[i] = nil
 				require.NoError(t, s[i].err)
 			}
 		}
@@ -76,14 +76,14 @@ func TestBadFramesAreErrors(t *testing.T) {
 		assert.ErrorContains(t, s.err, want)
 	}
 	s := pair(func(int, []byte) {})[0]
-	s.met = 1
-	s.greet(with(func(f *frame) { f.version = 2 }))
+	s.joined = 1
+	s.handleHello(with(func(f *frame) { f.version = 2 }))
 	require.ErrorIs(t, s.err, ErrMismatch)
 	assert.ErrorContains(t, s.err, "protocol version is 1 here and 2 in shard 1")
 }
 
 func FuzzFrames(f *testing.F) {
-	for k := range kinds {
+	for k := range kindCount {
 		seed := (&frame{version: protocol, from: 1, shards: 2, sender: 2, kind: k, ack: 1, payload: []byte("x")}).append(nil)
 		f.Add(seed[:len(seed)-4])
 	}
@@ -92,8 +92,8 @@ func FuzzFrames(f *testing.F) {
 			s := pair(func(int, []byte) {})[0]
 			s.send(&s.links[1], make([]byte, 40), 16, time.Now())
 			s.handle(data, time.Now())
-			s.met, s.err = 1, nil
-			s.greet(data)
+			s.joined, s.err = 1, nil
+			s.handleHello(data)
 			require.LessOrEqual(t, s.links[1].acked, s.links[1].sent)
 		}
 	})
