@@ -9,9 +9,9 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// RequireBaseline holds a list of promises to a committed file. A line that has
-// gone always fails. A new one fails until it is added, which setting the variable
-// SGNE_EXTEND_API does.
+// RequireBaseline compares the lines of an API with a committed file. A missing
+// line always fails the test. A new line fails it too, unless the environment
+// variable SGNE_EXTEND_API is set: then the line is added to the file.
 func RequireBaseline(t testing.TB, name string, lines []string) {
 	t.Helper()
 	text, err := os.ReadFile(Path(name))

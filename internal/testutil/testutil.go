@@ -45,8 +45,9 @@ func New(t testing.TB, d game.Definition) *game.Game {
 type Point struct {
 	Iterations     int
 	X, Multipliers []float64
-	// Sum is the sum over the agents, where x is not unique, and Selection the least φ.
-	Sum       []float64
+	// Sum is the sum of x over the agents. It is given where x is not unique.
+	Sum []float64
+	// Selection is the least value of φ among the equilibria.
 	Selection *float64
 }
 

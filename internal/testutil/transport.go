@@ -8,11 +8,14 @@ import (
 	"github.com/sgne-go/sgne/network"
 )
 
+// queueLength is more messages than one shard is ever ahead of another, so Send does not block.
+const queueLength = 1024
+
 // Together runs f for each of n shards at once, joined by channels, and returns their errors.
 func Together(n int, f func(shard int, t network.Transport) error) []error {
 	h := &hub{queues: make([]chan []byte, n*n), n: n, failed: make(chan struct{})}
 	for i := range h.queues {
-		h.queues[i] = make(chan []byte, 1024)
+		h.queues[i] = make(chan []byte, queueLength)
 	}
 	errs := make([]error, n)
 	var wg sync.WaitGroup
@@ -23,6 +26,7 @@ func Together(n int, f func(shard int, t network.Transport) error) []error {
 	return errs
 }
 
+// A hub has a queue for each ordered pair of shards.
 type hub struct {
 	n      int
 	queues []chan []byte
@@ -31,6 +35,7 @@ type hub struct {
 	cause  error
 }
 
+// A port is one shard's transport on a hub.
 type port struct {
 	*hub
 	shard int

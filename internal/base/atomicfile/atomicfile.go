@@ -21,9 +21,11 @@ func Write(path string, write func(io.Writer) error) error {
 // Check reports whether Write could create path, so that a long run does not
 // find out at its end.
 func Check(path string) error {
-	if info, err := os.Stat(path); err == nil && info.IsDir() {
+	info, err := os.Stat(path)
+	if err == nil && info.IsDir() {
 		return describe(path, errors.New("it is a folder"))
-	} else if err == nil && !info.Mode().IsRegular() {
+	}
+	if err == nil && !info.Mode().IsRegular() {
 		return nil
 	}
 	f, err := createBeside(path, 0o600)

@@ -3,9 +3,13 @@ package cell
 
 import "strings"
 
+// formulaStarts are the characters with which a spreadsheet starts a formula.
+const formulaStarts = "=+-@"
+
 // Text returns s in a form that a spreadsheet will not run as a formula.
 func Text(s string) string {
-	if trimmed := strings.TrimLeft(s, " \t\r\n"); trimmed != "" && strings.ContainsRune("=+-@", rune(trimmed[0])) {
+	trimmed := strings.TrimLeft(s, " \t\r\n")
+	if strings.IndexAny(trimmed, formulaStarts) == 0 {
 		return "'" + s
 	}
 	return s
