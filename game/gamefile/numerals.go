@@ -8,93 +8,143 @@ import (
 	"strings"
 )
 
-var numeralSpelling = strings.NewReplacer("\u2212", "-", "\u00a0", " ", "\u202f", " ", "\u2009", " ", "\u2019", " ", "'", " ", "\xa0", " ")
+// A decimalMark is one of the two ways to write a number.
+type decimalMark int
 
-// numeral reads a cell in which mark, a point or a comma, starts the decimals.
-// The other of the two, or a space, may group the thousands.
-func numeral(cell string, mark byte) (float64, bool) {
-	other := string('.' + ',' - rune(mark))
+const (
+	decimalPoint decimalMark = iota
+	decimalComma
+	decimalMarks // the number of them
+)
+
+var (
+	markSigns = [decimalMarks]string{".", ","}
+	markNames = [decimalMarks]string{"point", "comma"}
+	// The sign of the other mark may group the thousands.
+	groupSigns = [decimalMarks]string{",", "."}
+)
+
+const digits = "0123456789"
+
+// plainSigns turns the minus sign into a hyphen, and the spaces and apostrophes that
+// group thousands into plain spaces. The last is the no-break space of Windows code pages.
+var plainSigns = strings.NewReplacer("\u2212", "-", "\u00a0", " ", "\u202f", " ", "\u2009", " ", "\u2019", " ", "'", " ", "\xa0", " ")
+
+// parseNumber reads a cell with the given decimal mark. The other mark, a space or
+// an apostrophe may group the thousands.
+func parseNumber(cell string, mark decimalMark) (float64, bool) {
+	sign, group := markSigns[mark], groupSigns[mark]
+	// Most cells are plain, and all the characters of those lie from '+' to 'e'.
 	if strings.ContainsFunc(cell, func(r rune) bool { return r < '+' || r > 'e' }) {
-		cell = strings.TrimSpace(numeralSpelling.Replace(cell))
+		cell = strings.TrimSpace(plainSigns.Replace(cell))
 	}
-	if strings.ContainsAny(cell, other+" ") {
-		whole, decimals, _ := strings.Cut(cell, string(mark))
-		groups := strings.Split(strings.ReplaceAll(strings.TrimLeft(whole, "+-"), other, " "), " ")
-		for i, g := range groups {
-			if g == "" || len(g) > 3 || i > 0 && len(g) < 3 || i == 0 && g[0] == '0' || strings.Trim(g, "0123456789") != "" {
-				return 0, false
-			}
+	if strings.ContainsAny(cell, group+" ") {
+		whole, decimals, _ := strings.Cut(cell, sign)
+		whole = strings.ReplaceAll(whole, group, " ")
+		if !isGroupedInThousands(strings.TrimLeft(whole, "+-")) {
+			return 0, false
 		}
-		cell = strings.NewReplacer(other, "", " ", "").Replace(whole) + string(mark) + decimals
+		cell = strings.ReplaceAll(whole, " ", "") + sign + decimals
 	}
-	if strings.Trim(cell, "0123456789+-eE"+string(mark)) != "" {
+	// ParseFloat would also take NaN, Inf, hexadecimal and underscores.
+	if strings.Trim(cell, digits+"+-eE"+sign) != "" {
 		return 0, false
 	}
-	x, err := strconv.ParseFloat(strings.Replace(cell, string(mark), ".", 1), 64)
+	x, err := strconv.ParseFloat(strings.Replace(cell, sign, ".", 1), 64)
 	return x, err == nil && !math.IsInf(x, 0)
 }
 
-// numerals reads a file's numbers both ways, with a decimal point and with a
-// decimal comma, until a cell shows which is meant.
-type numerals struct {
-	values  [2][]float64
-	ruled   [2]bool // out, by an earlier cell
-	settled int     // the line that did so
-	// doubt is the first cell that reads differently in the two ways.
-	doubt     *Error
-	doubtText string
+// isGroupedInThousands reports whether s is digits, with a space before every
+// three from the right and with no leading zero.
+func isGroupedInThousands(s string) bool {
+	const groupSize = 3
+	for i, group := range strings.Split(s, " ") {
+		switch {
+		case group == "" || len(group) > groupSize || strings.Trim(group, digits) != "":
+			return false
+		case i == 0 && group[0] == '0', i > 0 && len(group) < groupSize:
+			return false
+		}
+	}
+	return true
 }
 
-var marks = [2]byte{'.', ','}
+// isNumber reports whether a cell is a number with either decimal mark.
+func isNumber(cell string) bool {
+	_, withPoint := parseNumber(cell, decimalPoint)
+	_, withComma := parseNumber(cell, decimalComma)
+	return withPoint || withComma
+}
 
-func (n *numerals) add(cell string, line int, column string) error {
-	var x [2]float64
-	var ok [2]bool
-	for way, mark := range marks {
-		if !n.ruled[way] {
-			x[way], ok[way] = numeral(cell, mark)
+// A numberReader reads a file's numbers with both decimal marks, until a cell
+// shows which is meant.
+type numberReader struct {
+	values       [decimalMarks][]float64
+	ruledOut     [decimalMarks]bool
+	ruledOutLine int
+	// ambiguity is the error for ambiguousCell, the first cell whose value depends on the mark.
+	ambiguity     *Error
+	ambiguousCell string
+}
+
+// add reads the next cell. The line and the path are kept for a later error.
+func (n *numberReader) add(cell string, line int, path string) error {
+	var x [decimalMarks]float64
+	var ok [decimalMarks]bool
+	for mark := range decimalMarks {
+		if !n.ruledOut[mark] {
+			x[mark], ok[mark] = parseNumber(cell, mark)
 		}
 	}
-	if !ok[0] && !ok[1] {
-		return n.refuse(cell)
+	if !ok[decimalPoint] && !ok[decimalComma] {
+		return n.cellError(cell)
 	}
-	for way := range marks {
-		if ok[way] {
-			n.values[way] = append(n.values[way], x[way])
-		} else if !n.ruled[way] {
-			n.ruled[way], n.values[way], n.settled = true, nil, line
+	for mark := range decimalMarks {
+		if ok[mark] {
+			n.values[mark] = append(n.values[mark], x[mark])
+		} else if !n.ruledOut[mark] {
+			n.ruledOut[mark] = true
+			n.ruledOutLine = line
+			n.values[mark] = nil
 		}
 	}
-	if ok[0] && ok[1] && x[0] != x[1] && n.doubt == nil {
-		n.doubt, n.doubtText = &Error{Line: line, Path: column}, cell
-		n.doubt.Err = fmt.Errorf("%q could be %v or %v, and no other cell says which; save the file without thousands separators, or with another number of decimals", cell, x[0], x[1])
+	ambiguous := ok[decimalPoint] && ok[decimalComma] && x[decimalPoint] != x[decimalComma]
+	if ambiguous && n.ambiguity == nil {
+		n.ambiguousCell = cell
+		n.ambiguity = &Error{Line: line, Path: path, Err: fmt.Errorf(
+			"%q could be %v or %v, and no other cell says which; save the file without thousands separators, or with another number of decimals",
+			cell, x[decimalPoint], x[decimalComma])}
 	}
 	return nil
 }
 
-func (n *numerals) refuse(cell string) error {
+// cellError says why a cell cannot be read.
+func (n *numberReader) cellError(cell string) error {
 	if strings.TrimSpace(cell) == "" {
 		return errors.New("the cell is empty")
 	}
-	for way, mark := range marks {
-		if _, ok := numeral(cell, mark); ok {
-			return fmt.Errorf("%q has a decimal %s, but line %d has the other kind", cell, [2]string{"point", "comma"}[way], n.settled)
+	for mark := range decimalMarks {
+		if _, ok := parseNumber(cell, mark); ok {
+			return fmt.Errorf("%q has a decimal %s, but line %d has the other kind", cell, markNames[mark], n.ruledOutLine)
 		}
 	}
 	return fmt.Errorf("%.40q is not a number", cell)
 }
 
-// result returns the numbers. Where no cell has settled the mark, it goes by
-// convention only if the delimiter agrees: points between commas or tabs, and
-// commas between semicolons.
-func (n *numerals) result(semicolons bool) ([]float64, *Error) {
-	switch comma := strings.Contains(n.doubtText, ","); {
-	case n.ruled[0]:
-		return n.values[1], nil
-	case n.ruled[1] || n.doubt == nil || !comma && !semicolons:
-		return n.values[0], nil
-	case comma && semicolons:
-		return n.values[1], nil
+// result returns the numbers. If no cell has shown the decimal mark, the ambiguous
+// sign is taken for it only where that is the convention: a comma in a file
+// delimited by semicolons, and a point in any other.
+func (n *numberReader) result(semicolons bool) ([]float64, *Error) {
+	hasComma := strings.Contains(n.ambiguousCell, ",")
+	switch {
+	case n.ruledOut[decimalPoint]:
+		return n.values[decimalComma], nil
+	case n.ruledOut[decimalComma], n.ambiguity == nil:
+		return n.values[decimalPoint], nil
+	case hasComma && semicolons:
+		return n.values[decimalComma], nil
+	case !hasComma && !semicolons:
+		return n.values[decimalPoint], nil
 	}
-	return nil, n.doubt
+	return nil, n.ambiguity
 }

@@ -24,6 +24,10 @@ const (
 	maxVariables = 50_000_000
 )
 
+// headSize is the number of bytes at the start of a file that show whether it is
+// text, and in which encoding.
+const headSize = 512
+
 // ErrTooLarge says that a file passes a limit on its size, its nesting or the sizes that it declares.
 var ErrTooLarge = errors.New("past a limit")
 
@@ -70,33 +74,36 @@ func readLimited(path string) ([]byte, error) {
 	info, err := file.Stat()
 	if err != nil {
 		return nil, err
-	} else if info.Size() > maxFileSize {
+	}
+	if info.Size() > maxFileSize {
 		return nil, tooLarge
 	}
 	var data bytes.Buffer
-	if _, err := io.CopyN(&data, file, 512); err != nil && !errors.Is(err, io.EOF) {
+	if _, err := io.CopyN(&data, file, headSize); err != nil && !errors.Is(err, io.EOF) {
 		return nil, err
 	}
-	if err := binary(data.Bytes()); err != nil {
+	if err := checkIsText(data.Bytes()); err != nil {
 		return nil, err
 	}
 	data.Grow(int(info.Size()) + bytes.MinRead)
 	if _, err := data.ReadFrom(io.LimitReader(file, maxFileSize)); err != nil {
 		return nil, err
-	} else if int64(data.Len()) > maxFileSize {
+	}
+	if int64(data.Len()) > maxFileSize {
 		return nil, tooLarge
 	}
 	return data.Bytes(), nil
 }
 
-// binary says what a file is, if its start shows that it is not text.
-func binary(head []byte) error {
+// checkIsText says what a file is, if its start shows that it is not text.
+func checkIsText(head []byte) error {
+	const zeroRun = 8 // no encoding of text has so many zero bytes in a row; UTF-32 has up to six
 	switch {
 	case bytes.HasPrefix(head, []byte("PK\x03\x04")), bytes.HasPrefix(head, []byte("\xd0\xcf\x11\xe0")):
 		return errors.New("this is a spreadsheet or a zip archive, not text: export or unpack it first")
 	case bytes.HasPrefix(head, []byte("\x1f\x8b")):
 		return errors.New("this is compressed with gzip: unpack it first")
-	case bytes.Contains(head, make([]byte, 8)):
+	case bytes.Contains(head, make([]byte, zeroRun)):
 		return errors.New("this is not a text file")
 	}
 	return nil
@@ -105,34 +112,45 @@ func binary(head []byte) error {
 // decode returns text without a byte-order mark, and as UTF-8 if it was UTF-16
 // or UTF-32. Bytes of a legacy code page are left as they are.
 func decode(data []byte) []byte {
-	var wide encoding.Encoding
-	switch has := func(prefix string) bool { return bytes.HasPrefix(data, []byte(prefix)) }; {
-	case has("\xff\xfe\x00\x00"), has("\x00\x00\xfe\xff"):
-		wide = utf32.UTF32(utf32.LittleEndian, utf32.UseBOM)
-	case has("\xff\xfe"), has("\xfe\xff"):
-		wide = unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)
-	default:
-		// With no mark, UTF-16 shows in the zero halves of ASCII characters.
-		var zeros [2]int
-		head := data[:min(len(data), 512)]
-		for i, b := range head {
-			if b == 0 {
-				zeros[i%2]++
-			}
-		}
-		if 4*zeros[1] > len(head) {
-			wide = unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
-		} else if 4*zeros[0] > len(head) {
-			wide = unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
-		}
-	}
-	if wide != nil {
+	const (
+		byteOrderMark = "\ufeff"
+		padding       = "\x00\x1a" // zeros, and the end-of-file mark of DOS
+	)
+	if wide := wideEncoding(data[:min(len(data), headSize)]); wide != nil {
 		data, _ = wide.NewDecoder().Bytes(data) // these decoders replace what they cannot read
 	}
-	for bytes.HasPrefix(data, []byte("\ufeff")) {
-		data = data[3:]
+	for bytes.HasPrefix(data, []byte(byteOrderMark)) {
+		data = data[len(byteOrderMark):]
 	}
-	return bytes.TrimRight(data, "\x00\x1a")
+	return bytes.TrimRight(data, padding)
+}
+
+// wideEncoding returns the form of UTF-16 or UTF-32 that the start of a file is
+// in, or nil if it is in neither.
+func wideEncoding(head []byte) encoding.Encoding {
+	starts := func(prefix string) bool { return bytes.HasPrefix(head, []byte(prefix)) }
+	switch {
+	case starts("\xff\xfe\x00\x00"), starts("\x00\x00\xfe\xff"):
+		return utf32.UTF32(utf32.LittleEndian, utf32.UseBOM)
+	case starts("\xff\xfe"), starts("\xfe\xff"):
+		return unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)
+	}
+	// With no byte-order mark, UTF-16 shows in the zero halves of ASCII characters.
+	// Most characters of a file are ASCII, so look for zeros in over half the pairs.
+	var zeros [2]int // at even and at odd offsets
+	for i, b := range head {
+		if b == 0 {
+			zeros[i%2]++
+		}
+	}
+	halfThePairs := len(head) / 4
+	switch {
+	case zeros[1] > halfThePairs:
+		return unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
+	case zeros[0] > halfThePairs:
+		return unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
+	}
+	return nil
 }
 
 // legacy returns a string as UTF-8, reading it in a code page if it is not.
