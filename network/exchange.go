@@ -31,9 +31,11 @@ type Exchange struct {
 	group  *peer.Group
 	bounds []int
 	// local numbers the hosted agents from 0, followed by their other neighbours.
-	local      *kernel.Adjacency
-	halo, tell [][]int // for each shard, its agents heard here and ours heard there
-	parts      [][]float64
+	local *kernel.Adjacency
+	// For each shard, halo has its agents that have a neighbour here, and boundary
+	// has ours that have one there.
+	halo, boundary [][]int
+	parts          [][]float64 // of the message in progress
 }
 
 // NewExchange returns the exchange on a graph, which may be nil if only views
@@ -56,35 +58,47 @@ func NewExchange(g *Graph, t Transport, bounds []int) (*Exchange, error) {
 		e.local = &g.adjacent
 		return e, nil
 	}
+	e.partition(g)
+	return e, nil
+}
+
+// partition finds the agents on the boundary with each other shard, and numbers
+// the rows that this process holds.
+func (e *Exchange) partition(g *Graph) {
 	first, last := e.hosted()
-	e.halo, e.tell = make([][]int, count), make([][]int, count)
-	place := map[int]int{}
+	e.halo = make([][]int, e.group.Count)
+	e.boundary = make([][]int, e.group.Count)
+	haloRow := map[int]int{}
 	for i := first; i < last; i++ {
 		for j := range g.Neighbors(i) {
 			if p := e.host(j); p != e.group.Index {
-				place[j], e.tell[p] = 0, append(e.tell[p], i)
+				haloRow[j] = 0 // numbered below
+				e.boundary[p] = append(e.boundary[p], i)
 			}
 		}
 	}
-	for k, j := range slices.Sorted(maps.Keys(place)) {
-		place[j], e.halo[e.host(j)] = last-first+k, append(e.halo[e.host(j)], j)
+	for p := range e.boundary {
+		e.boundary[p] = slices.Compact(e.boundary[p])
 	}
+	for k, j := range slices.Sorted(maps.Keys(haloRow)) {
+		haloRow[j] = last - first + k
+		p := e.host(j)
+		e.halo[p] = append(e.halo[p], j)
+	}
+
 	// Each row keeps the graph's order of neighbours, and so the bits of its sum.
 	e.local = &kernel.Adjacency{Start: []int{0}}
 	for i := first; i < last; i++ {
 		for j, w := range g.Neighbors(i) {
-			to, remote := place[j]
+			row, remote := haloRow[j]
 			if !remote {
-				to = j - first
+				row = j - first
 			}
-			e.local.To, e.local.Weight = append(e.local.To, int32(to)), append(e.local.Weight, w)
+			e.local.To = append(e.local.To, int32(row))
+			e.local.Weight = append(e.local.Weight, w)
 		}
 		e.local.Start = append(e.local.Start, len(e.local.To))
 	}
-	for p := range e.tell {
-		e.tell[p] = slices.Compact(e.tell[p])
-	}
-	return e, nil
 }
 
 func (e *Exchange) hosted() (first, last int) {
@@ -126,8 +140,10 @@ func (e *Exchange) NewField(width int) *Field {
 		if width == 0 || len(agents) == 0 {
 			continue
 		}
-		f.in[p], rest = [][]float64{rest[:len(agents)*width]}, rest[len(agents)*width:]
-		for _, i := range e.tell[p] {
+		size := len(agents) * width
+		f.in[p] = [][]float64{rest[:size]}
+		rest = rest[size:]
+		for _, i := range e.boundary[p] {
 			f.out[p] = append(f.out[p], f.own[(i-first)*width:][:width])
 		}
 	}
@@ -152,11 +168,12 @@ func (e *Exchange) NewView(offsets []int, wanted func(agent int) bool) (*Field, 
 	f.out, f.in = make([][][]float64, count), make([][][]float64, count)
 	asked, err := peer.Swap(e.group, func(p int) (spans [][2]int) {
 		for i := e.bounds[p]; i < e.bounds[p+1] && p != e.group.Index; i++ {
-			switch n := len(spans) - 1; {
-			case offsets[i] == offsets[i+1] || !wanted(i):
-			case n >= 0 && spans[n][1] == offsets[i]:
-				spans[n][1] = offsets[i+1]
-			default:
+			if offsets[i] == offsets[i+1] || !wanted(i) {
+				continue
+			}
+			if n := len(spans) - 1; n >= 0 && spans[n][1] == offsets[i] {
+				spans[n][1] = offsets[i+1] // it adjoins the last span
+			} else {
 				spans = append(spans, [2]int{offsets[i], offsets[i+1]})
 			}
 		}
@@ -195,27 +212,28 @@ func (e *Exchange) Round(fields ...*Field) error {
 	if e.group.Count == 1 {
 		return nil
 	}
-	for _, sending := range [...]bool{true, false} {
-		for p := range e.group.Count {
-			e.parts = e.parts[:0]
-			for _, f := range fields {
-				if sending {
-					e.parts = append(e.parts, f.out[p]...)
-				} else {
-					e.parts = append(e.parts, f.in[p]...)
-				}
-			}
-			var err error
-			switch {
-			case len(e.parts) == 0:
-			case sending:
-				err = e.group.Send(p, e.parts...)
-			default:
-				err = e.group.Receive(p, e.parts...)
-			}
-			if err != nil {
-				return err
-			}
+	for p := range e.group.Count {
+		e.parts = e.parts[:0]
+		for _, f := range fields {
+			e.parts = append(e.parts, f.out[p]...)
+		}
+		if len(e.parts) == 0 {
+			continue
+		}
+		if err := e.group.Send(p, e.parts...); err != nil {
+			return err
+		}
+	}
+	for p := range e.group.Count {
+		e.parts = e.parts[:0]
+		for _, f := range fields {
+			e.parts = append(e.parts, f.in[p]...)
+		}
+		if len(e.parts) == 0 {
+			continue
+		}
+		if err := e.group.Receive(p, e.parts...); err != nil {
+			return err
 		}
 	}
 	return nil

@@ -87,9 +87,11 @@ func build(n int, edges []Edge) (*Graph, error) {
 	for i := range n {
 		start[i+1] += start[i]
 	}
-	halves, next := make([]half, 2*len(edges)), slices.Clone(start)
+	halves := make([]half, 2*len(edges))
+	next := slices.Clone(start)
 	for i, e := range edges {
-		halves[next[e.From]], halves[next[e.To]] = half{e.To, i}, half{e.From, i}
+		halves[next[e.From]] = half{e.To, i}
+		halves[next[e.To]] = half{e.From, i}
 		next[e.From]++
 		next[e.To]++
 	}
@@ -100,7 +102,8 @@ func build(n int, edges []Edge) (*Graph, error) {
 		for k, h := range row {
 			w := cmp.Or(edges[h.edge].Weight, 1)
 			if k == 0 || row[k-1].to != h.to {
-				a.To, a.Weight = append(a.To, int32(h.to)), append(a.Weight, w)
+				a.To = append(a.To, int32(h.to))
+				a.Weight = append(a.Weight, w)
 			} else if first := a.Weight[len(a.Weight)-1]; w != first {
 				return nil, &EdgeError{h.edge, fmt.Errorf("joins agents %d and %d again, with weight %v after %v", i, h.to, w, first)}
 			}
@@ -119,7 +122,8 @@ func (g *Graph) unreached() int {
 		stack = stack[:len(stack)-1]
 		for j := range g.Neighbors(i) {
 			if !seen[j] {
-				seen[j], stack = true, append(stack, j)
+				seen[j] = true
+				stack = append(stack, j)
 			}
 		}
 	}
@@ -173,30 +177,52 @@ func (g *Graph) Laplacian() mat.Matrix {
 // graphs λ_N is within about 0.1%, and a very small λ₂ is overestimated.
 func (g *Graph) Spectrum() (second, largest float64) {
 	g.once.Do(func() {
-		a, n := &g.adjacent, float64(g.n)
-		if g.n < 2 {
-			return
+		switch {
+		case g.n < 2:
+		case g.isUniformChain():
+			g.second, g.largest = g.chainSpectrum()
+		default:
+			g.second, g.largest = g.lanczosSpectrum()
 		}
-		chain := slices.Min(a.Weight) == slices.Max(a.Weight)
-		for i := range g.n {
-			chain = chain && a.Start[i+1]-a.Start[i] <= 2
-		}
-		if chain {
-			wave := func(turns float64) float64 { return a.Weight[0] * math.Pow(2*math.Sin(math.Pi*turns/n), 2) }
-			if g.second, g.largest = wave(0.5), wave((n-1)/2); len(a.To) == 2*g.n {
-				g.second, g.largest = wave(1), wave(float64(g.n/2))
-			}
-			return
-		}
-		// Move the zero eigenvalue to the mean of the others, where it is no extreme.
-		mean := 0.0
-		for _, w := range a.Weight {
-			mean += w / (n - 1)
-		}
-		g.second, g.largest = spectrum.Extremes(g.n, spectrum.Steps(g.n+len(a.To)/8), func(dst, v []float64) {
-			a.Mix(dst, v, 1, 0, g.n, 0, 1)
-			kernel.Affine(dst, 1, mean*floats.Sum(v)/n)
-		})
 	})
 	return g.second, g.largest
+}
+
+// isUniformChain reports whether the graph is a path or a cycle of equal weights.
+func (g *Graph) isUniformChain() bool {
+	a := &g.adjacent
+	for i := range g.n {
+		if a.Start[i+1]-a.Start[i] > 2 {
+			return false
+		}
+	}
+	return slices.Min(a.Weight) == slices.Max(a.Weight)
+}
+
+// chainSpectrum uses that the eigenvectors of a path or a cycle are waves along it.
+func (g *Graph) chainSpectrum() (second, largest float64) {
+	a, n := &g.adjacent, float64(g.n)
+	eigenvalue := func(periods float64) float64 { return a.Weight[0] * math.Pow(2*math.Sin(math.Pi*periods/n), 2) }
+	isCycle := len(a.To) == 2*g.n
+	if isCycle {
+		return eigenvalue(1), eigenvalue(float64(g.n / 2))
+	}
+	return eigenvalue(0.5), eigenvalue((n - 1) / 2)
+}
+
+// edgesPerAgent is about how many neighbours a product with L handles in the time
+// that a Lanczos step spends on one agent.
+const edgesPerAgent = 8
+
+func (g *Graph) lanczosSpectrum() (second, largest float64) {
+	a, n := &g.adjacent, float64(g.n)
+	// Move the zero eigenvalue to the mean of the others, where it is no extreme.
+	mean := 0.0
+	for _, w := range a.Weight {
+		mean += w / (n - 1)
+	}
+	return spectrum.Extremes(g.n, spectrum.Steps(g.n+len(a.To)/edgesPerAgent), func(dst, v []float64) {
+		a.Mix(dst, v, 1, 0, g.n, 0, 1)
+		kernel.Affine(dst, 1, mean*floats.Sum(v)/n)
+	})
 }

@@ -71,7 +71,8 @@ func Random(n, extra int, seed uint64) *Graph {
 			i, j = order[k], order[rng.IntN(k)]
 		}
 		if e := (Edge{From: min(i, j), To: max(i, j)}); i != j && !taken[e] {
-			taken[e], edges = true, append(edges, e)
+			taken[e] = true
+			edges = append(edges, e)
 		}
 	}
 	return shape(n, edges)
@@ -94,7 +95,8 @@ func FromGonum(g graph.Undirected) (*Graph, error) {
 			e := Edge{From: i}
 			e.To, _ = slices.BinarySearch(ids, node.ID())
 			if weighted, ok := g.(graph.Weighted); ok {
-				if e.Weight, _ = weighted.Weight(id, node.ID()); e.Weight == 0 {
+				e.Weight, _ = weighted.Weight(id, node.ID())
+				if e.Weight == 0 {
 					return nil, fmt.Errorf("network: the weight between nodes %d and %d is 0, want a number above 0", id, node.ID())
 				}
 			}

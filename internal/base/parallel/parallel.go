@@ -14,13 +14,27 @@ import (
 // Grain is the work, in nanoseconds, below which a loop is not worth sharing.
 const Grain = 20_000
 
-const patience = 300 * time.Microsecond
+const (
+	// patience is how long an idle helper spins. It outlasts the gap between two loops of a step.
+	patience = 300 * time.Microsecond
+	// A loop is cut into pieces, so that a worker that starts late still gets a
+	// share. Each takes at least minPiece nanoseconds, beside which claiming it is free.
+	piecesPerWorker = 16
+	minPiece        = Grain / 8
+	// A waiting caller yields now and then, in case a helper needs its core. After
+	// some milliseconds the helper's piece is long, and the caller naps instead.
+	spinsPerYield  = 1024
+	spinsBeforeNap = 1 << 21
+	nap            = 50 * time.Microsecond
+	// spinsPerClock spaces an idle helper's looks at the clock, which costs far more than a spin.
+	spinsPerClock = 4096
+)
 
 // A Loop calls a body on the pieces of a range. It allocates nothing once
 // made, and is not safe for concurrent use.
 type Loop struct {
-	body     func(lo, hi int)
-	n, piece int
+	body  func(lo, hi int)
+	piece int
 	// Each participant starts on a segment of its own, which its cache keeps
 	// from one run to the next, and then helps with the others.
 	segments []segment
@@ -57,8 +71,8 @@ func (l *Loop) Run(n int, cost float64) {
 		l.body(0, n)
 		return
 	}
-	pieces := int(min(cost/(Grain/8), float64(16*workers)))
-	l.n, l.piece = n, max(1, n/pieces)
+	pieces := int(min(cost/minPiece, float64(piecesPerWorker*workers)))
+	l.piece = max(1, n/pieces)
 	for i := range l.segments {
 		l.segments[i].next.Store(int64(n) * int64(i) / int64(workers))
 		l.segments[i].end = int64(n) * int64(i+1) / int64(workers)
@@ -78,9 +92,9 @@ func (l *Loop) Run(n int, cost float64) {
 	}
 	for spins := 0; l.pending.Load() > 0; spins++ {
 		switch {
-		case spins > 1<<21:
-			time.Sleep(50 * time.Microsecond)
-		case spins%1024 == 1023:
+		case spins > spinsBeforeNap:
+			time.Sleep(nap)
+		case spins%spinsPerYield == spinsPerYield-1:
 			runtime.Gosched()
 		}
 	}
@@ -134,13 +148,14 @@ func (h *helper) invite(l *Loop) bool {
 
 func (h *helper) serve() {
 	defer h.alive.Store(false)
-	for idle, spins := time.Now(), 0; ; spins++ {
+	idle := time.Now()
+	for spins := 0; ; spins++ {
 		if l := h.job.Load(); l != nil && h.job.CompareAndSwap(l, busy) {
 			l.work(int(l.joined.Add(1)))
 			h.job.Store(nil)
 			l.pending.Add(-1)
 			idle = time.Now()
-		} else if spins%4096 == 4095 {
+		} else if spins%spinsPerClock == spinsPerClock-1 {
 			if time.Since(idle) > patience {
 				return
 			}

@@ -2,6 +2,17 @@ package parallel
 
 import "github.com/sgne-go/sgne/internal/base/kernel"
 
+// The chunks decide the bits of a sum, and so those of a resumed run: they must not change.
+const (
+	// A chunk has at least minChunk terms, and termsPerEntry for each entry of the
+	// sum, so that adding up the partial sums costs little beside making them.
+	minChunk      = 4096
+	termsPerEntry = 16
+)
+
+// padding keeps the partial sums on separate cache lines.
+const padding = 16
+
 // A Sum adds terms into a vector in parallel. It cuts the terms into chunks by
 // their number alone, so the bits of the result do not depend on the workers.
 type Sum struct {
@@ -15,7 +26,7 @@ type Sum struct {
 // NewSum returns the sum, of the given width, of the terms that add adds.
 func NewSum(workers, terms, width int, add func(sum []float64, lo, hi int)) *Sum {
 	s := &Sum{add: add, terms: terms, width: width}
-	chunk := max(4096, 16*width)
+	chunk := max(minChunk, termsPerEntry*width)
 	if terms <= chunk {
 		return s
 	}
@@ -30,8 +41,7 @@ func NewSum(workers, terms, width int, add func(sum []float64, lo, hi int)) *Sum
 	return s
 }
 
-// stride keeps the partial sums on separate cache lines.
-func (s *Sum) stride() int { return s.width + 16 }
+func (s *Sum) stride() int { return s.width + padding }
 
 // Run sets dst to the sum.
 func (s *Sum) Run(dst []float64) {

@@ -121,10 +121,21 @@ func (g *Group) Fold(v []float64, update func()) error {
 	if g.Count == 1 {
 		return nil
 	}
-	if err := g.Send((g.Index+1)%g.Count, v); err != nil || g.Index > 0 {
+	if err := g.Send((g.Index+1)%g.Count, v); err != nil {
 		return err
 	}
+	if g.Index > 0 {
+		return nil
+	}
 	return g.Receive(g.Count-1, v)
+}
+
+// AllReduce is Fold, after which every process has the outcome.
+func (g *Group) AllReduce(v []float64, update func()) error {
+	if err := g.Fold(v, update); err != nil {
+		return err
+	}
+	return g.Broadcast(v)
 }
 
 // Swap sends record(p) to each other process p, and returns what each sent
