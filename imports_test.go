@@ -22,7 +22,7 @@ func goList(t *testing.T, args ...string) []string {
 // layers is the table of docs/architecture.md, top first. A package belongs to the first that it is under.
 var layers = [][]string{
 	{"examples", "cmd", "benchmarks"}, {"experiment"}, {"algorithms"}, {"internal/testutil"},
-	{"game"}, {"splitting"}, {"sampler"}, {"network"}, {"operator"},
+	{"game"}, {"splitting"}, {"internal/saddle"}, {"sampler"}, {"network"}, {"operator"},
 	{"internal/solver"}, {"internal/model"}, {"internal/linalg"}, {"internal/base"},
 }
 

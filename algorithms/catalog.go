@@ -3,9 +3,11 @@ package algorithms
 import (
 	"errors"
 	"fmt"
+	"reflect"
 	"slices"
 	"strings"
 
+	"github.com/sgne-go/sgne/algorithms/internal/steps"
 	"github.com/sgne-go/sgne/game"
 	"github.com/sgne-go/sgne/internal/model"
 )
@@ -13,84 +15,106 @@ import (
 // ErrStructure says that a game lacks the structure that a method needs.
 var ErrStructure = errors.New("the method does not fit the game")
 
-// A need is how monotone a game must be for a method's theorem.
-type need int
-
-const (
-	monotone need = iota
-	cocoercive
-	stronglyMonotone
-)
-
 // An entry is a published method, with what it asks of a game.
 type entry struct {
-	name   string
-	method Method
-	lacks  func(*model.Game) string
-	need   need
+	name       string
+	method     Method
+	structure  structure
+	assumption assumption
 }
 
 var catalog = []entry{
-	{"sfb", SFB{}, lacksFreedom, cocoercive},
-	{"seg", SEG{}, lacksFreedom, monotone},
-	{"tik", Tikhonov{}, lacksFreedom, monotone},
-	{"rssa", RSSA{}, lacksFreedom, monotone},
-	{"sprg", SPRG{}, lacksFreedom, monotone},
-	{"fb", FB{}, lacksNothing, cocoercive},
-	{"ppp", PPP{}, lacksCoupling, monotone},
-	{"hsdm", HSDM{}, lacksSelection, monotone},
-	{"damped-fb", DampedFB{}, lacksNothing, stronglyMonotone},
-	{"network-node", NetworkNode{}, lacksNothing, stronglyMonotone},
-	{"network-edge", NetworkEdge{}, lacksNothing, stronglyMonotone},
-	{"aggregative-node", AggregativeNode{}, lacksAggregate, stronglyMonotone},
-	{"aggregative-edge", AggregativeEdge{}, lacksAggregate, stronglyMonotone},
+	{"sfb", SFB{}, noSharedConstraints, cocoercive},
+	{"seg", SEG{}, noSharedConstraints, monotone},
+	{"tik", Tikhonov{}, noSharedConstraints, monotone},
+	{"rssa", RSSA{}, noSharedConstraints, monotone},
+	{"sprg", SPRG{}, noSharedConstraints, monotone},
+	{"fb", FB{}, anyGame, cocoercive},
+	{"ppp", PPP{}, linearlyCoupled, monotone},
+	{"hsdm", HSDM{}, linearlyCoupledWithSelection, monotone},
+	{"damped-fb", DampedFB{}, anyGame, stronglyMonotone},
+	{"network-node", NetworkNode{}, anyGame, stronglyMonotone},
+	{"network-edge", NetworkEdge{}, anyGame, stronglyMonotone},
+	{"aggregative-node", AggregativeNode{}, aggregative, stronglyMonotone},
+	{"aggregative-edge", AggregativeEdge{}, aggregative, stronglyMonotone},
 }
 
-func lacksNothing(*model.Game) string { return "" }
+// nameOf returns the name of a published method, or else that of the method's type.
+func nameOf(method Method) string {
+	value := reflect.Indirect(reflect.ValueOf(method))
+	for _, e := range catalog {
+		if value.IsValid() && value.Type() == reflect.TypeOf(e.method) {
+			return e.name
+		}
+	}
+	return fmt.Sprintf("%T", method)
+}
 
-func lacksFreedom(m *model.Game) string {
+// A structure is what a method cannot run without. It returns why a game does
+// not have it, or "" if it does.
+type structure func(*model.Game) (reason string)
+
+func anyGame(*model.Game) string { return "" }
+
+func noSharedConstraints(m *model.Game) string {
 	if len(m.Shared.B) > 0 {
 		return "the game has shared constraints"
 	}
 	return ""
 }
 
-func lacksAggregate(m *model.Game) string {
+func aggregative(m *model.Game) string {
 	if m.Group == nil {
 		return "the game has no aggregate"
 	}
 	return ""
 }
 
-func lacksCoupling(m *model.Game) string {
+// symmetryTolerance allows for the rounding of coefficients that were computed.
+const symmetryTolerance = 1e-12
+
+func linearlyCoupled(m *model.Game) string {
 	switch {
 	case m.Market == nil && m.Affine == nil && m.Coupled == nil:
 		return "the game is not given as linearly coupled"
 	case !m.Known:
 		return "the game's expectation is not known"
-	case !m.Whole() || m.Market != nil:
-	case m.Affine != nil && !m.Affine.Matrix.Symmetric(1e-12), m.Coupled != nil && !m.Coupled.Matrix.Symmetric(1e-12):
+	case m.Market != nil, !m.Whole():
+		return "" // a market is symmetric, and part of a matrix cannot be checked
+	case m.Affine != nil && !m.Affine.Matrix.Symmetric(symmetryTolerance),
+		m.Coupled != nil && !m.Coupled.Matrix.Symmetric(symmetryTolerance):
 		return "the coupling is not symmetric"
 	}
 	return ""
 }
 
-func lacksSelection(m *model.Game) string {
-	if lack := lacksCoupling(m); lack != "" || m.Selection != nil {
-		return lack
+func linearlyCoupledWithSelection(m *model.Game) string {
+	if reason := linearlyCoupled(m); reason != "" {
+		return reason
 	}
-	return "the game has no selection function"
+	if m.Selection == nil {
+		return "the game has no selection function"
+	}
+	return ""
 }
 
-// doubt returns why the method's theorem does not cover a game, if it does not.
-func (e entry) doubt(c *game.Constants) string {
+// An assumption is how monotone a game must be for a method's theorem.
+type assumption int
+
+const (
+	monotone assumption = iota
+	cocoercive
+	stronglyMonotone
+)
+
+// unmet returns why a game with these constants does not meet the assumption, or "" if it does.
+func (a assumption) unmet(c game.Constants) string {
 	switch {
-	case c == nil:
 	case c.Monotonicity < 0:
 		return fmt.Sprintf("the game is not monotone (η = %.4g)", c.Monotonicity)
-	case e.need == cocoercive && c.Cocoercivity == 0 && c.Monotonicity == 0 && c.Lipschitz > 0:
+	case a == cocoercive && c.Cocoercivity == 0 && c.Monotonicity == 0 && c.Lipschitz > 0:
 		return "the game is monotone but not cocoercive"
-	case e.need == stronglyMonotone && c.Monotonicity == 0:
+	case a == stronglyMonotone && c.Monotonicity == 0:
 		return "the game is monotone but not strongly monotone"
 	}
 	return ""
@@ -111,33 +135,46 @@ type Fit struct {
 func Fits(g *game.Game, c game.Constants) []Fit {
 	fits := make([]Fit, len(catalog))
 	for i, e := range catalog {
-		if fits[i] = (Fit{Method: e.name, Reason: e.lacks(model.Of(g))}); fits[i].Reason == "" {
-			fits[i].Applies, fits[i].Reason = true, e.doubt(&c)
+		if reason := e.structure(model.Of(g)); reason != "" {
+			fits[i] = Fit{Method: e.name, Reason: reason}
+		} else {
+			fits[i] = Fit{Method: e.name, Applies: true, Reason: e.assumption.unmet(c)}
 		}
 	}
 	return fits
 }
 
 // admit refuses a game that lacks the named method's structure, and warns of one
-// that is not monotone enough. It returns the constants as constantsIf does.
-func (e *Env) admit(name string, needConstants bool) (*game.Constants, error) {
-	m := e.m
-	if e.whole != nil {
-		m = model.Of(e.whole)
+// that does not meet its assumption. It returns the game's constants. If no step
+// needs them, it returns nil where they cannot be had.
+func (e *Env) admit(name string, needConstants bool) (*steps.Constants, error) {
+	m := e.model
+	if e.shard.Whole != nil {
+		m = model.Of(e.shard.Whole)
 	}
 	method := catalog[slices.IndexFunc(catalog, func(e entry) bool { return e.name == name })]
-	if lack := method.lacks(m); lack != "" {
-		var others []string
-		for _, other := range catalog {
-			if other.lacks(m) == "" {
-				others = append(others, other.name)
-			}
+	if reason := method.structure(m); reason != "" {
+		return nil, fmt.Errorf("algorithms: %s: %w: %s; these would do: %s", name, ErrStructure, reason, strings.Join(applicable(m), ", "))
+	}
+	c, err := e.Constants()
+	if err != nil && needConstants {
+		return nil, err
+	}
+	if err != nil {
+		return nil, nil
+	}
+	if reason := method.assumption.unmet(c); reason != "" {
+		e.Warn("%s, so %s may not converge", reason, name)
+	}
+	return e.stepConstants(c), nil
+}
+
+// applicable returns the names of the methods whose structure a game has.
+func applicable(m *model.Game) (names []string) {
+	for _, e := range catalog {
+		if e.structure(m) == "" {
+			names = append(names, e.name)
 		}
-		return nil, fmt.Errorf("algorithms: %s: %w: %s; these would do: %s", name, ErrStructure, lack, strings.Join(others, ", "))
 	}
-	c, err := e.constantsIf(needConstants)
-	if doubt := method.doubt(c); doubt != "" {
-		e.Warn("%s, so %s may not converge", doubt, name)
-	}
-	return c, err
+	return names
 }

@@ -130,7 +130,8 @@ func TestEveryPairingConvergesOrNamesWhatWouldDo(t *testing.T) {
 		for _, fit := range algorithms.Fits(f.Game, constants) {
 			label, s := fmt.Sprint(fit.Method, " on ", name), exact(200_000)
 			biased := fit.Method == "tik" || fit.Method == "rssa" || fit.Method == "hsdm"
-			if s.Tolerance = 1e-7; fit.Reason != "" || biased || name == "dense-20" && fit.Method != "fb" {
+			s.Tolerance = 1e-7
+			if fit.Reason != "" || biased || name == "dense-20" && fit.Method != "fb" {
 				s = exact(5)
 			}
 			r, err := algorithms.Run(t.Context(), f.Game, byDefault(fit.Method, f.Graph), &s)

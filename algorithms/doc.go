@@ -9,7 +9,8 @@
 //     [AggregativeNode], [AggregativeEdge].
 //
 // The zero value of each works: steps that are left out are chosen. To run a
-// scheme of your own under the same driver, implement [Method].
+// scheme of your own under the same driver, implement [Method]. [Env.Problem] and
+// the parts in package splitting make that a few lines.
 //
 // Run and Solve may be called concurrently, on one game too, and change none of
 // their arguments.

@@ -5,6 +5,8 @@ import (
 	"time"
 
 	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/sgne-go/sgne/algorithms/internal/driver"
 )
 
 // A Status says how a computation ended. [Run] and [Solve] return a nil error
@@ -33,8 +35,8 @@ const (
 
 // The errors that come with the statuses of the same names.
 var (
-	ErrLimit         = errors.New("a limit was reached")
-	ErrDiverged      = errors.New("the iterates diverged")
+	ErrLimit         = driver.ErrLimit
+	ErrDiverged      = driver.ErrDiverged
 	ErrInfeasible    = errors.New("the constraints are in conflict")
 	ErrNoEquilibrium = errors.New("the game has no equilibrium")
 )

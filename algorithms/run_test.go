@@ -135,7 +135,8 @@ func TestAFailingFuncNamesTheAgentAndTheIteration(t *testing.T) {
 	climb := func(dst, _, _ []float64) { dst[0] = -1 }
 	late := func(fail func(dst []float64)) game.Agent {
 		return game.Agent{Dim: 1, Gradient: func(dst, x, _ []float64) {
-			if dst[0] = -1; x[1] > 2.5 {
+			dst[0] = -1
+			if x[1] > 2.5 {
 				fail(dst)
 			}
 		}}
@@ -145,7 +146,8 @@ func TestAFailingFuncNamesTheAgentAndTheIteration(t *testing.T) {
 		"a func panicked: boom":                            late(func([]float64) { panic("boom") }),
 		"a func panicked: runtime error: index":            late(func(dst []float64) { dst[len(dst)] = 0 }),
 		"the local resolvent panicked": {Dim: 1, Gradient: climb, Local: operator.ResolventFunc(func(dst, x []float64, _ float64) {
-			if dst[0] = x[0]; x[0] > 3.5 {
+			dst[0] = x[0]
+			if x[0] > 3.5 {
 				panic("boom")
 			}
 		})},
@@ -169,7 +171,8 @@ func TestRecorder(t *testing.T) {
 	g, stop := testutil.Load(t, "duopoly").Game, errors.New("enough")
 	var seen []int
 	s := algorithms.Settings{Iterations: 25, RecordEvery: 10, Recorder: func(it algorithms.Iterate) error {
-		if seen = append(seen, it.Iteration); len(seen) > 5 {
+		seen = append(seen, it.Iteration)
+		if len(seen) > 5 {
 			return stop
 		}
 		return nil

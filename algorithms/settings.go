@@ -49,10 +49,11 @@ type Settings struct {
 	// first and the last. An error ends the computation with the status Failed.
 	Recorder func(Iterate) error
 
-	// Batch, and all the fields after it, are for Run alone. It is the number of
-	// samples in each iteration. The default is 1 for
-	// steps that vanish. For constant steps it is ⌈(k+1)^1.1⌉, or (k+1)² where the
-	// batch mean is drawn from its exact law.
+	// The remaining fields are for Run alone.
+
+	// Batch is the number of samples in each iteration. The default is 1 for steps
+	// that vanish. For constant steps it is ⌈(k+1)^1.1⌉, or (k+1)² where the batch
+	// mean is drawn from its exact law.
 	Batch sampler.Batch
 	// RecordEvery is the number of iterations between records. The default takes
 	// each of the first 64, and then 32 for each doubling.

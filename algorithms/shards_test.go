@@ -33,7 +33,9 @@ func together(t *testing.T, n int, all part, vary func(shard int, p *part)) ([]*
 	t.Helper()
 	results, parts := make([]*algorithms.Result, n), make([]part, n)
 	for shard := range parts {
-		if parts[shard], parts[shard].ctx = all, t.Context(); vary != nil {
+		parts[shard] = all
+		parts[shard].ctx = t.Context()
+		if vary != nil {
 			vary(shard, &parts[shard])
 		}
 	}
@@ -80,7 +82,8 @@ func chain(t *testing.T, first, last int) *game.Game {
 		agent := game.Agent{Dim: 1, Remote: true}
 		if i >= first && i < last {
 			agent = game.Agent{Dim: 1, Local: operator.Orthant{}, Gradient: func(dst, x, xi []float64) { dst[0] = math.Exp(x[0]) + x[0] - xi[0] }}
-			if agent.Noise, agent.AffineInNoise = (sampler.Fixed{4}), true; i == 3 {
+			agent.Noise, agent.AffineInNoise = (sampler.Fixed{4}), true
+			if i == 3 {
 				agent.Noise = sampler.Uniform{Low: 2, High: 5}
 			}
 			coupling.Set(i, (i+1)%n, 0.3)
@@ -158,7 +161,8 @@ func TestAllShardsStopAtOneIterationAndResumeFromACommonOne(t *testing.T) {
 	defer cancel()
 	var early []byte
 	results, errs := together(t, 3, all, func(shard int, p *part) {
-		if p.settings.CheckpointFile = path(shard); shard == 2 {
+		p.settings.CheckpointFile = path(shard)
+		if shard == 2 {
 			p.ctx = ctx
 		}
 		p.settings.Recorder = func(it algorithms.Iterate) (err error) {

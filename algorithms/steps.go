@@ -1,14 +1,12 @@
 package algorithms
 
 import (
-	"cmp"
-	"math"
+	"errors"
 
-	"gonum.org/v1/gonum/floats"
-
-	"github.com/sgne-go/sgne/game"
-	"github.com/sgne-go/sgne/internal/base/box"
+	"github.com/sgne-go/sgne/algorithms/internal/steps"
 	"github.com/sgne-go/sgne/internal/base/kernel"
+	"github.com/sgne-go/sgne/internal/saddle"
+	"github.com/sgne-go/sgne/network"
 )
 
 // Steps are the step sizes of the schemes with shared constraints. Those left
@@ -35,11 +33,8 @@ type Steps struct {
 	Scaled bool
 }
 
-// stepUse says how a scheme takes each step: not at all, as one value, or per agent.
-type stepUse struct {
-	auxiliary, dual arity
-	gain, tracking  arity
-}
+// stepArities says how a scheme takes each step. All take α per agent.
+type stepArities struct{ auxiliary, dual, gain, tracking arity }
 
 type arity int
 
@@ -50,7 +45,7 @@ const (
 )
 
 // check refuses steps that are not positive, or that the named scheme cannot take.
-func (s *Steps) check(name string, agents int, use stepUse) error {
+func (s *Steps) check(name string, agents int, takes stepArities) error {
 	scalar := func(v float64) []float64 {
 		if v == 0 {
 			return nil
@@ -62,10 +57,14 @@ func (s *Steps) check(name string, agents int, use stepUse) error {
 		values []float64
 		arity  arity
 	}{
-		{"primal", s.Primal, perAgent}, {"auxiliary", s.Auxiliary, use.auxiliary}, {"dual", s.Dual, use.dual},
-		{"gain", scalar(s.Gain), use.gain}, {"tracking", scalar(s.Tracking), use.tracking},
+		{"primal", s.Primal, perAgent},
+		{"auxiliary", s.Auxiliary, takes.auxiliary},
+		{"dual", s.Dual, takes.dual},
+		{"gain", scalar(s.Gain), takes.gain},
+		{"tracking", scalar(s.Tracking), takes.tracking},
 	} {
-		switch n := len(f.values); {
+		n := len(f.values)
+		switch {
 		case n > 0 && f.arity == unused:
 			return settingError(f.name, "%s has no such step", name)
 		case n > 1 && f.arity == single:
@@ -74,78 +73,40 @@ func (s *Steps) check(name string, agents int, use stepUse) error {
 			return settingError(f.name, "has %d values, want 1 or %d, one for each agent", n, agents)
 		}
 		for i, v := range f.values {
-			if v > 0 && kernel.Finite(v) {
-				continue
-			} else if len(f.values) == 1 {
+			switch {
+			case v > 0 && kernel.Finite(v):
+			case n == 1:
 				return settingError(f.name, "is %v, want a finite number above 0", v)
+			default:
+				return settingError(f.name, "is %v for agent %d, want a finite number above 0", v, i)
 			}
-			return settingError(f.name, "is %v for agent %d, want a finite number above 0", v, i)
 		}
 	}
 	return nil
 }
 
-// complete reports whether nothing is left to choose.
-func (s *Steps) complete(use stepUse) bool {
-	return len(s.Primal) > 0 && len(s.Dual) > 0 && (use.auxiliary == unused || len(s.Auxiliary) > 0) &&
-		(use.gain == unused || s.Gain > 0) && (use.tracking == unused || s.Tracking > 0)
+// A stepRule is a steps.Graph or a steps.Coordinated.
+type stepRule interface {
+	Complete(s *steps.Sizes) bool
+	Choose(s *steps.Sizes, p *saddle.Problem, c *steps.Constants, name string) (warnings []string, err error)
 }
 
-// given reports whether the user set any step.
-func (s *Steps) given() bool {
-	return len(s.Primal)+len(s.Auxiliary)+len(s.Dual) > 0 || s.Gain+s.Tracking > 0
-}
-
-// orOne returns the steps, or the one value if there are none.
-func orOne(steps []float64, value func() float64) []float64 {
-	if len(steps) > 0 {
-		return steps
+// chooseSteps admits the game to the named scheme, and fills in the steps that
+// were left out. It returns the problem that they apply to, whose rows may be scaled.
+func (e *Env) chooseSteps(name string, rule stepRule, graph *network.Graph, s *Steps) (*saddle.Problem, error) {
+	sizes := (*steps.Sizes)(s)
+	constants, err := e.admit(name, !rule.Complete(sizes))
+	if err != nil {
+		return nil, err
 	}
-	return []float64{value()}
-}
-
-// forAgents returns the steps, or else a value for each agent, found where it is hosted.
-func (e *Env) forAgents(steps []float64, value func(agent int) float64) ([]float64, error) {
-	if len(steps) > 0 {
-		return steps, nil
+	p, err := e.problem(graph)
+	if err != nil {
+		return nil, err
 	}
-	steps = make([]float64, e.m.Agents())
-	return steps, e.reduce(steps, func() {
-		for i := e.m.First; i < e.m.Last; i++ {
-			steps[i] = value(i)
-		}
-	})
-}
-
-// warnAbove warns of the first hosted agent whose step passes its bound.
-func (e *Env) warnAbove(name string, steps []float64, bound func(agent int) float64) {
-	for i := e.m.First; i < e.m.Last; i++ {
-		if step := box.At(steps, i, 0); step > bound(i) {
-			e.Warn("the %s step %.4g is outside the theorem's bound, %.4g for agent %d, so convergence is not guaranteed", name, step, bound(i), i)
-			return
-		}
+	warnings, err := rule.Choose(sizes, p, constants, name)
+	if errors.Is(err, steps.ErrNoGuarantee) {
+		return nil, &SettingError{"guaranteed", err}
 	}
-}
-
-// stiffness returns 1/β, which limits a forward step, or the nearest thing to it
-// that the game has. It is positive, and has the units of the costs.
-func (e *Env) stiffness(c *game.Constants) float64 {
-	switch {
-	case c.Cocoercivity > 0:
-		return max(1/c.Cocoercivity, c.Lipschitz)
-	case c.Monotonicity > 0 && !c.Symmetric:
-		return max(c.Lipschitz*c.Lipschitz/c.Monotonicity, c.Monotonicity)
-	}
-	return e.lipschitz(c)
-}
-
-// lipschitz returns ℓ or, where the gradient is constant, its size.
-func (e *Env) lipschitz(c *game.Constants) float64 {
-	size := c.Lipschitz
-	if size == 0 && e.whole != nil && e.m.Market != nil {
-		size = floats.Norm(e.m.Market.Offset, math.Inf(1))
-	} else if size == 0 && e.whole != nil && e.m.Affine != nil {
-		size = floats.Norm(e.m.Affine.Offset, math.Inf(1))
-	}
-	return cmp.Or(size, 1)
+	e.run.Warn(warnings...)
+	return p, err
 }

@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/sgne-go/sgne/network"
 	"github.com/sgne-go/sgne/operator"
 	"github.com/sgne-go/sgne/splitting"
 )
@@ -28,4 +29,36 @@ func ExampleForwardBackward() {
 	}
 	fmt.Printf("%.3f\n", x)
 	// Output: [1.500 0.000]
+}
+
+// Three agents on a path want x_i = 1, 2 and 3, but share x₀ + x₁ + x₂ ≤ 3. Each
+// holds a multiplier, and they agree on it with their neighbours.
+func ExampleCompose() {
+	free := operator.Factor{Dim: 1, Resolvent: operator.Box{}}
+	problem, err := splitting.NewProblem(operator.Product{free, free, free}, mat.NewDense(1, 3, []float64{1, 1, 1}), []float64{3}, 0, network.Path(3))
+	if err != nil {
+		log.Fatal(err)
+	}
+	gradient, err := operator.Affine(mat.NewDiagDense(3, []float64{1, 1, 1}), []float64{-1, -2, -3})
+	if err != nil {
+		log.Fatal(err)
+	}
+	c, err := splitting.Compose(problem,
+		splitting.Primal{Step: []float64{0.5}},
+		splitting.Full{Gradient: splitting.Forward(gradient)},
+		splitting.EdgeBased{Auxiliary: 0.3, Dual: []float64{0.3}})
+	if err != nil {
+		log.Fatal(err)
+	}
+	state, err := c.Start([]float64{0, 0, 0}, []float64{0})
+	if err != nil {
+		log.Fatal(err)
+	}
+	if _, err := splitting.Iterate(context.Background(), c.Step, state, 10_000, 1e-12); err != nil {
+		log.Fatal(err)
+	}
+	sum := []float64{0}
+	copies := c.Multipliers(sum, state)
+	fmt.Printf("x₂ = %.3f, λ = %.3f\n", state[2], sum[0]/float64(copies))
+	// Output: x₂ = 2.000, λ = 1.000
 }
