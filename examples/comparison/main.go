@@ -47,7 +47,8 @@ func run(ctx context.Context, runs, iterations int, out, format string) ([]exper
 	if err != nil {
 		return nil, err
 	}
-	step, vanishing := []splitting.Schedule{{Scale: 1, Shift: 1000, Power: 1}}, splitting.Schedule{Scale: 1, Shift: 1000, Power: 0.25}
+	step := []splitting.Schedule{{Scale: 1, Shift: 1000, Power: 1}}
+	vanishing := splitting.Schedule{Scale: 1, Shift: 1000, Power: 0.25}
 	plan := experiment.Plan{Runs: runs, Progress: os.Stderr, Cases: []experiment.Case{
 		{Name: "sfb", Method: algorithms.SFB{Step: step}},
 		{Name: "seg", Method: algorithms.SEG{Step: step}},
@@ -57,7 +58,8 @@ func run(ctx context.Context, runs, iterations int, out, format string) ([]exper
 	}}
 	for i := range plan.Cases {
 		c := &plan.Cases[i]
-		c.Game, c.Settings.Iterations = g, iterations
+		c.Game = g
+		c.Settings.Iterations = iterations
 		c.Vary = func(run int, c *experiment.Case) {
 			rng := rand.New(rand.NewPCG(uint64(run), 0))
 			c.Settings.Start = []float64{2000*rng.Float64() - 1000, 2000*rng.Float64() - 1000}
@@ -69,7 +71,8 @@ func run(ctx context.Context, runs, iterations int, out, format string) ([]exper
 	}
 	for name, axis := range map[string]experiment.Axis{"iterations": experiment.Iterations, "seconds": experiment.Seconds} {
 		figure := experiment.Plot(axis, "residual", curves...)
-		figure.Title, figure.LogX = fmt.Sprintf("Five schemes: mean of %d runs", runs), true
+		figure.Title = fmt.Sprintf("Five schemes: mean of %d runs", runs)
+		figure.LogX = true
 		for i := range figure.Series {
 			figure.Series[i].Low, figure.Series[i].High = nil, nil // the bands cover each other
 		}

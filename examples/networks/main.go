@@ -73,7 +73,8 @@ func (s study) run(ctx context.Context, runs, iterations int, out, format string
 	}}
 	for i := range plan.Cases {
 		c := &plan.Cases[i]
-		c.Game, c.Metric = g, experiment.Distance(equilibrium.X)
+		c.Game = g
+		c.Metric = experiment.Distance(equilibrium.X)
 		c.Settings = algorithms.Settings{Iterations: iterations, Batch: sampler.PolynomialBatch(1, 1, 0.1)}
 	}
 	curves, err := experiment.Run(ctx, plan)

@@ -66,8 +66,10 @@ func lead(ctx context.Context) (r *algorithms.Result, err error) {
 
 // play is all that one party runs. It knows its own cost and its own column of A.
 func play(ctx context.Context, config natsnet.Config) (*algorithms.Result, error) {
-	me, unitCost := config.Shard, float64(3+config.Shard)
-	agents, column := make([]game.Agent, firms), mat.NewDense(1, firms, nil)
+	me := config.Shard
+	unitCost := float64(3 + config.Shard)
+	agents := make([]game.Agent, firms)
+	column := mat.NewDense(1, firms, nil)
 	for i := range agents {
 		agents[i] = game.Agent{Dim: 1, Remote: true}
 	}

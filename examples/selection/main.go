@@ -64,7 +64,8 @@ func run(ctx context.Context, games, starts, iterations int) (map[string]experim
 		}
 		vary[i] = func(start int, c *experiment.Case) {
 			rng := rand.New(rand.NewPCG(uint64(i), uint64(start)))
-			c.Game, c.Settings = g, algorithms.Settings{Iterations: iterations}
+			c.Game = g
+			c.Settings = algorithms.Settings{Iterations: iterations}
 			for range g.Dim() {
 				c.Settings.Start = append(c.Settings.Start, 1+2*rng.Float64())
 			}
@@ -80,7 +81,8 @@ func run(ctx context.Context, games, starts, iterations int) (map[string]experim
 				c.Method = algorithms.HSDM{Step: splitting.Schedule{Scale: 0.1, Shift: 1, Power: power}, Euclidean: true}
 			}
 			c.Vary = func(run int, c *experiment.Case) {
-				if vary[run/starts](run%starts, c); byPhi {
+				vary[run/starts](run%starts, c)
+				if byPhi {
 					c.Metric = excess[run/starts]
 				}
 			}
@@ -94,10 +96,13 @@ func run(ctx context.Context, games, starts, iterations int) (map[string]experim
 	gain, distance := experiment.Series{Dots: true}, experiment.Series{Dots: true}
 	for run, plain := range curves[0].Results {
 		selected := curves[1].Results[run]
-		gain.X, gain.Y = append(gain.X, float64(run/starts+1)), append(gain.Y, *plain.Selection-*selected.Selection)
-		distance.X, distance.Y = append(distance.X, floats.Distance(plain.X, selected.X, 2)), gain.Y
+		gain.X = append(gain.X, float64(run/starts+1))
+		gain.Y = append(gain.Y, *plain.Selection-*selected.Selection)
+		distance.X = append(distance.X, floats.Distance(plain.X, selected.X, 2))
+		distance.Y = gain.Y
 	}
-	residual, gap := experiment.Plot(experiment.Iterations, "residual", curves[:4]...), experiment.Plot(experiment.Iterations, "|φ − φ*|", curves[4:]...)
+	residual := experiment.Plot(experiment.Iterations, "residual", curves[:4]...)
+	gap := experiment.Plot(experiment.Iterations, "|φ − φ*|", curves[4:]...)
 	residual.LogX, gap.LogX = true, true
 	const label = "φ(ppp) − φ(hsdm, power 0.6)"
 	return map[string]experiment.Figure{
