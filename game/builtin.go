@@ -9,6 +9,7 @@ import (
 
 	"github.com/sgne-go/sgne/internal/base/kernel"
 	"github.com/sgne-go/sgne/internal/base/parallel"
+	"github.com/sgne-go/sgne/internal/linalg/sparse"
 	"github.com/sgne-go/sgne/internal/model"
 	"github.com/sgne-go/sgne/sampler"
 )
@@ -18,6 +19,8 @@ import (
 type form interface {
 	meanGradient(i int, dst, own, others []float64)
 	meanCost(i int, own, others []float64) float64
+	// ownBlock returns the Jacobian of agent i's gradient in its own variables.
+	ownBlock(i int) *sparse.Matrix
 	// random adds agent i's random coefficients to n.
 	random(i int, n *noise)
 	// perturb adds to dst what the change in n's coefficients does to the gradient.
@@ -40,9 +43,19 @@ type noise struct {
 // add takes in the random ones among the entries lo to hi of a vector of
 // coefficients. describe gives an entry's number and its mean.
 func (n *noise) add(d sampler.Distribution, lo, hi int, describe func(entry int) (target int, mean float64)) {
-	eachRandom(d, lo, hi, func(at int, part sampler.Distribution) {
+	eachRandom(filled(d, hi), 0, lo, hi, n.collect(lo, hi, describe))
+}
+
+// addLong is add for a vector that spans all agents.
+func (n *noise) addLong(v longVector, lo, hi int, describe func(entry int) (target int, mean float64)) {
+	v.eachRandom(lo, hi, n.collect(lo, hi, describe))
+}
+
+func (n *noise) collect(lo, hi int, describe func(entry int) (int, float64)) func(at int, part sampler.Distribution) {
+	return func(at int, part sampler.Distribution) {
 		n.parts = append(n.parts, part)
-		for entry := at; entry < at+part.Dim(); entry++ {
+		end := at + part.Dim()
+		for entry := at; entry < end; entry++ {
 			target, mean := -1, 0.0
 			if entry >= lo && entry < hi {
 				target, mean = describe(entry)
@@ -50,7 +63,7 @@ func (n *noise) add(d sampler.Distribution, lo, hi int, describe func(entry int)
 			n.target = append(n.target, target)
 			n.mean = append(n.mean, mean)
 		}
-	})
+	}
 }
 
 // change returns how far an average of the coefficients lies from their mean.

@@ -55,34 +55,73 @@ func readMean(m *model.Game, dst []float64, path string, d sampler.Distribution)
 	return other || len(tables) > 0, nil
 }
 
-// eachRandom calls f on the random parts of a vector of coefficients that
-// overlap its entries lo to hi, with the place at which each starts.
-func eachRandom(d sampler.Distribution, lo, hi int, f func(at int, part sampler.Distribution)) {
+// filled returns a vector of n coefficients, for which a single one may stand.
+func filled(d sampler.Distribution, n int) sampler.Distribution {
 	if d != nil && d.Dim() == 1 {
-		d = sampler.Repeat{Of: d, N: hi}
+		return sampler.Repeat{Of: d, N: n}
 	}
-	var walk func(d sampler.Distribution, at int)
-	walk = func(d sampler.Distribution, at int) {
-		switch d := model.Direct(d).(type) {
-		case nil, sampler.Fixed:
-		case sampler.Joint:
-			for _, part := range d {
-				if at < hi && at+part.Dim() > lo {
-					walk(part, at)
-				}
-				at += part.Dim()
+	return d
+}
+
+// eachRandom calls f on the random parts of a vector of coefficients, numbered
+// from at, that overlap the entries lo to hi, with the place at which each starts.
+func eachRandom(d sampler.Distribution, at, lo, hi int, f func(at int, part sampler.Distribution)) {
+	switch d := model.Direct(d).(type) {
+	case nil, sampler.Fixed:
+	case sampler.Joint:
+		for _, part := range d {
+			if at < hi && at+part.Dim() > lo {
+				eachRandom(part, at, lo, hi, f)
 			}
-		case sampler.Repeat:
-			if _, fixed := d.Of.(sampler.Fixed); !fixed && d.Dim() > 0 {
-				size := d.Of.Dim()
-				first, last := max(0, (lo-at)/size), min(d.N, (hi-at+size-1)/size)
-				f(at+first*size, sampler.Repeat{Of: d.Of, N: last - first})
-			}
-		default:
-			f(at, d)
+			at += part.Dim()
 		}
+	case sampler.Repeat:
+		if _, fixed := d.Of.(sampler.Fixed); !fixed && d.Dim() > 0 {
+			size := d.Of.Dim()
+			first := max(0, (lo-at)/size)
+			last := min(d.N, (hi-at+size-1)/size)
+			f(at+first*size, sampler.Repeat{Of: d.Of, N: last - first})
+		}
+	default:
+		f(at, d)
 	}
-	walk(d, 0)
+}
+
+// A longVector is coefficients that span all agents, indexed so that an agent
+// finds its own without visiting the others'. The zero value has none.
+type longVector struct {
+	parts []sampler.Distribution
+	ends  []int // where each part ends
+}
+
+func newLongVector(d sampler.Distribution, n int) longVector {
+	var v longVector
+	end := 0
+	var add func(d sampler.Distribution)
+	add = func(d sampler.Distribution) {
+		if joint, ok := model.Direct(d).(sampler.Joint); ok {
+			for _, part := range joint {
+				add(part)
+			}
+			return
+		}
+		end += d.Dim()
+		v.parts = append(v.parts, d)
+		v.ends = append(v.ends, end)
+	}
+	add(filled(d, n))
+	return v
+}
+
+func (v longVector) eachRandom(lo, hi int, f func(at int, part sampler.Distribution)) {
+	first, _ := slices.BinarySearch(v.ends, lo+1)
+	for k, part := range v.parts[first:] {
+		at := v.ends[first+k] - part.Dim()
+		if at >= hi {
+			return
+		}
+		eachRandom(part, at, lo, hi, f)
+	}
 }
 
 // eachCell calls f on the entries of a distribution, numbered from at, that are

@@ -52,27 +52,6 @@ func (g *Game) Constraints() Constraints {
 	return c
 }
 
-// absent reports whether a matrix is nil, or is a nil or empty *mat.Dense.
-func absent(a mat.Matrix) bool {
-	d, dense := a.(*mat.Dense)
-	return a == nil || dense && (d == nil || d.IsEmpty())
-}
-
-// finiteMatrix copies a matrix that has a column for each variable.
-func finiteMatrix(m *model.Game, path string, a mat.Matrix) (*sparse.Matrix, error) {
-	if absent(a) {
-		return sparse.Zero(0, m.Dim()), nil
-	}
-	if _, cols := a.Dims(); cols != m.Dim() {
-		return nil, fieldError(path, -1, "has %d columns, want %d, one for each variable", cols, m.Dim())
-	}
-	s := sparse.From(a)
-	if r, j, found := s.NonFinite(); found {
-		return nil, fieldError(fmt.Sprintf("%s[%d][%d]", path, r, j), m.Owner(j), "is %v", s.At(r, j))
-	}
-	return s, nil
-}
-
 func (c Constraints) install(m *model.Game) error {
 	var all *sparse.Matrix
 	for _, part := range []struct {
@@ -116,7 +95,11 @@ func (c Constraints) installShares(m *model.Game) error {
 	if absent(c.Shares) {
 		return nil
 	}
-	if rows, cols := c.Shares.Dims(); rows != m.Agents() || cols != len(m.Shared.B) {
+	rows, cols, err := dims("shares", c.Shares)
+	if err != nil {
+		return err
+	}
+	if rows != m.Agents() || cols != len(m.Shared.B) {
 		return fieldError("shares", -1, "is %d×%d, want %d×%d: a row for each agent and a column for each constraint",
 			rows, cols, m.Agents(), len(m.Shared.B))
 	}

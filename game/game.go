@@ -57,7 +57,12 @@ func New(d Definition) (*Game, error) {
 	if model.Nil(d) {
 		return nil, errors.New("game: the definition is nil")
 	}
-	return d.build()
+	g, err := d.build()
+	if err != nil {
+		return nil, err
+	}
+	g.m.DropHugeBounds()
+	return g, nil
 }
 
 func assemble(m *model.Game, c costs, r *replay) *Game {

@@ -3,6 +3,7 @@ package game
 import (
 	"slices"
 
+	"github.com/sgne-go/sgne/internal/linalg/sparse"
 	"github.com/sgne-go/sgne/internal/model"
 )
 
@@ -22,6 +23,19 @@ func (f *market) meanCost(i int, own, sums []float64) (cost float64) {
 		cost += (f.quadratic(j)*x + k.Offset[j] + k.Weight[j]*sums[f.m.Group[j]]) * x
 	}
 	return cost
+}
+
+// ownBlock is diagonal, since each of an agent's variables is in another group.
+// A Wardrop agent does not see its own part in the sums.
+func (f *market) ownBlock(i int) *sparse.Matrix {
+	k := f.m.Market
+	lo, hi := f.m.Starts[i], f.m.Starts[i+1]
+	block := sparse.New(hi-lo, hi-lo, hi-lo)
+	for j := lo; j < hi; j++ {
+		block.Add(j-lo, k.Diagonal[j]+f.nash*k.Weight[j])
+		block.EndRow()
+	}
+	return block
 }
 
 func (f *market) random(i int, n *noise) {

@@ -199,14 +199,9 @@ func (s CoupledSpec) build() (*Game, error) {
 		return nil, err
 	}
 	m := f.m
-	f.coupling, err = finiteMatrix(m, "coupling", s.Coupling)
+	f.coupling, err = squareMatrix(m, "coupling", s.Coupling)
 	if err != nil {
 		return nil, err
-	}
-	if absent(s.Coupling) {
-		f.coupling = sparse.Zero(m.Dim(), m.Dim())
-	} else if f.coupling.Rows() != m.Dim() {
-		return nil, fieldError("coupling", -1, "has %d rows, want %d", f.coupling.Rows(), m.Dim())
 	}
 	f.coupling.Each(func(r, j int, v float64) {
 		if i := m.Owner(r); err == nil && i == m.Owner(j) {

@@ -10,6 +10,7 @@ import (
 	"github.com/sgne-go/sgne/internal/base/box"
 	"github.com/sgne-go/sgne/internal/base/kernel"
 	"github.com/sgne-go/sgne/internal/linalg/sparse"
+	"github.com/sgne-go/sgne/internal/model"
 )
 
 // L1 is the function Σ Weights·|x|, on a box if one is given.
@@ -46,7 +47,10 @@ type Quadratic struct {
 // NewQuadratic returns the function with the positive semidefinite matrix Q
 // and the linear term q, which may be nil.
 func NewQuadratic(matrix mat.Symmetric, linear []float64) (*Quadratic, error) {
-	if matrix == nil || matrix.SymmetricDim() == 0 {
+	if model.NilMatrix(matrix) {
+		return nil, errors.New("operator: the quadratic's matrix is nil")
+	}
+	if matrix.SymmetricDim() == 0 {
 		return nil, errors.New("operator: the quadratic's matrix is empty")
 	}
 	n := matrix.SymmetricDim()

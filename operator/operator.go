@@ -11,6 +11,7 @@ import (
 	"github.com/sgne-go/sgne/internal/base/kernel"
 	"github.com/sgne-go/sgne/internal/linalg/sparse"
 	"github.com/sgne-go/sgne/internal/linalg/spectrum"
+	"github.com/sgne-go/sgne/internal/model"
 )
 
 // An Operator is a map F from a space to itself.
@@ -41,7 +42,7 @@ const spectralRounding = 1e-12
 // Affine returns F(x) = M·x + offset with its constants. It copies M, and keeps
 // a [Sparse] matrix sparse. A nil offset is zero.
 func Affine(m mat.Matrix, offset []float64) (Operator, error) {
-	if m == nil {
+	if model.NilMatrix(m) {
 		return Operator{}, errors.New("operator: the matrix is nil")
 	}
 	n, cols := m.Dims()

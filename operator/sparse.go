@@ -1,6 +1,7 @@
 package operator
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 
@@ -16,7 +17,8 @@ type Entry struct {
 }
 
 // Sparse is a mat.Matrix that stores no zeros. The library reads it, and any
-// other mat.NonZeroDoer, in time proportional to its entries.
+// other mat.NonZeroDoer, in time proportional to its entries. The zero value
+// has no rows and no columns.
 type Sparse struct{ m *sparse.Matrix }
 
 // NewSparse returns the matrix with the given entries. Repeated ones add up.
@@ -36,14 +38,18 @@ func NewSparse(rows, cols int, entries []Entry) (*Sparse, error) {
 	})}, nil
 }
 
+var empty = sparse.Zero(0, 0)
+
+func (s *Sparse) matrix() *sparse.Matrix { return cmp.Or(s.m, empty) }
+
 // Dims returns the numbers of rows and columns.
-func (s *Sparse) Dims() (rows, cols int) { return s.m.Rows(), s.m.Cols }
+func (s *Sparse) Dims() (rows, cols int) { return s.matrix().Rows(), s.matrix().Cols }
 
 // At returns one element.
-func (s *Sparse) At(i, j int) float64 { return s.m.At(i, j) }
+func (s *Sparse) At(i, j int) float64 { return s.matrix().At(i, j) }
 
 // T returns the transpose, without copying.
 func (s *Sparse) T() mat.Matrix { return mat.Transpose{Matrix: s} }
 
 // DoNonZero calls f on each stored element, row by row.
-func (s *Sparse) DoNonZero(f func(i, j int, v float64)) { s.m.Each(f) }
+func (s *Sparse) DoNonZero(f func(i, j int, v float64)) { s.matrix().Each(f) }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/sgne-go/sgne/game"
 	"github.com/sgne-go/sgne/internal/model"
+	"github.com/sgne-go/sgne/sampler"
 )
 
 // top returns the members of the file's own kind, and checks that it has no others.
@@ -22,19 +23,26 @@ func (r *reader) quadratic() game.Definition {
 		size := r.whole(entry, 1)
 		q.Sizes = append(q.Sizes, size)
 		n += size
-		if n > model.MaxQuadratic {
-			r.fail(top.get("sizes"), "%w: a quadratic game may have at most %d variables", ErrTooLarge, model.MaxQuadratic)
+		if n > maxVariables {
+			r.fail(top.get("sizes"), "%w: a game may have at most %d variables", ErrTooLarge, maxVariables)
 		}
 	}
 	if n == 0 {
 		r.fail(top.get("sizes"), "is empty: a game needs at least one agent")
 	}
-	var matrix coefficients
-	rows := r.matrix(top.get("matrix"), n, func(v value) { r.coefficient(&matrix, v) })
-	if rows != n {
-		r.fail(top.get("matrix"), "has %d rows, want %d, the sum of the sizes", rows, n)
+	if v := top.get("matrix"); r.isSparse(v) {
+		s := r.sparseObject(v)
+		r.requireColumns(&s, n)
+		if s.rows != n {
+			r.fail(s.get("rows"), "is %d, want %d, the sum of the sizes", s.rows, n)
+		}
+		q.Sparse = r.sparse(&s, &q.RandomEntries)
+	} else if n > model.MaxQuadratic {
+		r.fail(top.get("sizes"), "%w: a game with a dense matrix may have at most %d variables; write the matrix as a sparse one",
+			ErrTooLarge, model.MaxQuadratic)
+	} else {
+		q.Matrix = r.denseCoefficients(v, n)
 	}
-	q.Matrix = matrix.distribution()
 	q.Offset = r.required(top.get("offset"), n)
 	q.Lower = r.vector(top.get("lower"), n, r.bound(-1))
 	q.Upper = r.vector(top.get("upper"), n, r.bound(1))
@@ -45,21 +53,29 @@ func (r *reader) quadratic() game.Definition {
 	return q
 }
 
+func (r *reader) denseCoefficients(v value, n int) sampler.Distribution {
+	var matrix coefficients
+	rows := r.matrix(v, n, func(entry value) { r.coefficient(&matrix, entry) })
+	if rows != n {
+		r.fail(v, "has %d rows, want %d, the sum of the sizes", rows, n)
+	}
+	return matrix.distribution()
+}
+
 func (r *reader) constraints(v value, n int, rhs func(value) float64) (mat.Matrix, []float64) {
 	if !r.given(v) {
 		return nil, nil
 	}
 	o := r.members(v, "matrix", "rhs")
-	var data []float64
-	rows := r.matrix(o.get("matrix"), n, func(entry value) { data = append(data, r.number(entry)) })
-	b := r.vector(o.get("rhs"), rows, rhs)
-	if r.err == nil && rows > 0 {
-		return mat.NewDense(rows, n, data), b
+	matrix := r.rowsOf(o.get("matrix"), n)
+	if matrix == nil {
+		if !r.empty(o.get("rhs")) {
+			r.fail(o.get("rhs"), "has entries, but the matrix has no rows")
+		}
+		return nil, nil
 	}
-	if len(b) > 0 {
-		r.fail(o.get("rhs"), "has entries, but the matrix has no rows")
-	}
-	return nil, nil
+	rows, _ := matrix.Dims()
+	return matrix, r.vector(o.get("rhs"), rows, rhs)
 }
 
 func (r *reader) selection(v value, n int) *game.Selection {

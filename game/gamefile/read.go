@@ -42,6 +42,7 @@ type reader struct {
 	table     sampler.Scenarios
 	tablePath string
 	columns   map[string]int
+	rows      int // the constraints so far
 }
 
 // common are the keys of every kind, which follow its own.

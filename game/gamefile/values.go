@@ -9,6 +9,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/sgne-go/sgne/internal/base/suggest"
 )
 
 func (d *document) isList(v value) bool   { return d.text[v] == '[' }
@@ -145,7 +147,8 @@ func (d *document) members(v value, keys ...string) (o object) {
 			o.values[i] = child
 		case keys[len(keys)-1] != "*":
 			known := strings.Fields(strings.ReplaceAll(strings.Join(keys, " "), "?", ""))
-			d.fail(child, "unknown key; did you mean %q?", nearest(string(name), known))
+			hint := cmp.Or(suggest.Hint(string(name), known), "; the keys here are "+strings.Join(known, ", "))
+			d.fail(child, "unknown key%s", hint)
 		}
 	}
 	for i, k := range keys {
@@ -185,7 +188,7 @@ func (d *document) choice(v value, options ...string) int {
 	s := d.string(v)
 	i := slices.Index(options, strings.ToLower(strings.TrimSpace(s)))
 	if i < 0 {
-		d.fail(v, "is %.40q, want one of %s; did you mean %q?", s, strings.Join(options, ", "), nearest(s, options))
+		d.fail(v, "is %.40q, want one of %s%s", s, strings.Join(options, ", "), suggest.Hint(s, options))
 	}
 	return i
 }
@@ -247,7 +250,7 @@ func (d *document) whole(v value, least int) int {
 	case x != math.Floor(x) || x < float64(least):
 		d.fail(v, "is %v, want a whole number of at least %d", x, least)
 	case x > maxVariables:
-		d.fail(v, "%w: is %.0f, and a game may have at most %d variables", ErrTooLarge, x, maxVariables)
+		d.fail(v, "%w: is %.0f, and a game may have at most %d variables or constraints", ErrTooLarge, x, maxVariables)
 	default:
 		return int(x)
 	}

@@ -17,6 +17,7 @@ import (
 	"github.com/sgne-go/sgne/game"
 	"github.com/sgne-go/sgne/internal/base/atomicfile"
 	"github.com/sgne-go/sgne/internal/base/cell"
+	"github.com/sgne-go/sgne/internal/linalg/sparse"
 	"github.com/sgne-go/sgne/internal/model"
 	"github.com/sgne-go/sgne/network"
 	"github.com/sgne-go/sgne/sampler"
@@ -177,8 +178,12 @@ func (w *writer) quadratic(q game.Quadratic, n int) {
 	w.text("quadratic")
 	w.integers("sizes", q.Sizes)
 	w.line("matrix")
-	entries := w.scalars(nil, orZero(q.Matrix))
-	w.rows(n, func(i int) { w.list(n, ", ", func(j int) { w.scalar(entries[(i*n+j)%len(entries)]) }) })
+	if q.Matrix != nil {
+		entries := w.scalars(nil, q.Matrix)
+		w.rows(n, func(i int) { w.list(n, ", ", func(j int) { w.scalar(entries[(i*n+j)%len(entries)]) }) })
+	} else {
+		w.sparse(n, n, q.Sparse, q.RandomEntries)
+	}
 	w.coefficients("offset", orZero(q.Offset))
 	w.vector("lower", q.Lower)
 	w.vector("upper", q.Upper)
@@ -199,9 +204,40 @@ func (w *writer) constraints(name string, a mat.Matrix, b []float64) {
 	w.line(name)
 	w.object(func() {
 		w.key("matrix")
-		w.rows(rows, func(i int) { w.list(cols, ", ", func(j int) { w.number(a.At(i, j)) }) })
+		if storesNonZeros(a) {
+			w.sparse(rows, cols, a, nil)
+		} else {
+			w.rows(rows, func(i int) { w.list(cols, ", ", func(j int) { w.number(a.At(i, j)) }) })
+		}
 		w.vector("rhs", b)
 	})
+}
+
+func storesNonZeros(a mat.Matrix) bool {
+	if t, ok := a.(mat.Transpose); ok {
+		return storesNonZeros(t.Matrix)
+	}
+	_, ok := a.(mat.NonZeroDoer)
+	return ok
+}
+
+// sparse writes a matrix, which may be nil, as an object with its entries.
+func (w *writer) sparse(rows, cols int, a mat.Matrix, random []game.RandomEntry) {
+	separator := ""
+	entry := func(i, j int, value func()) {
+		w.print(separator + "[" + strconv.Itoa(i) + ", " + strconv.Itoa(j) + ", ")
+		value()
+		w.print("]")
+		separator = ",\n  "
+	}
+	w.print(fmt.Sprintf(`{"rows": %d, "columns": %d, "entries": [`, rows, cols))
+	if !model.NilMatrix(a) {
+		sparse.From(a).Each(func(i, j int, v float64) { entry(i, j, func() { w.number(v) }) })
+	}
+	for _, e := range random {
+		entry(e.Row, e.Col, func() { w.scalar(w.scalars(nil, orZero(e.Value))[0]) })
+	}
+	w.print("]}")
 }
 
 func (w *writer) selection(s *game.Selection) {

@@ -33,6 +33,14 @@ func (d *Digest) addMatrix(m *sparse.Matrix) {
 
 func (d Digest) String() string { return fmt.Sprintf("digest %08x", uint64(d)>>32) }
 
+// forDigest returns the local terms and the shared rows as the user wrote them.
+func (g *Game) forDigest() (*Local, *Shared) {
+	if g.written != nil {
+		return &g.written.local, &g.written.shared
+	}
+	return &g.Local, &g.Shared
+}
+
 // Shape returns the digest of what every process of a run knows.
 func (g *Game) Shape() (d Digest) {
 	for _, start := range g.Starts {
@@ -41,17 +49,19 @@ func (g *Game) Shape() (d Digest) {
 	for _, group := range g.Group {
 		d.Add(uint64(group))
 	}
-	d.Add(uint64(g.Shared.Inequalities))
-	d.AddRounded(g.Shared.B...)
+	_, shared := g.forDigest()
+	d.Add(uint64(shared.Inequalities))
+	d.AddRounded(shared.B...)
 	return d
 }
 
 // Data returns the digest of all else in the game but its funcs.
 func (g *Game) Data() Digest {
 	d := g.Noise
-	vectors := [][]float64{g.Local.Box.Lower, g.Local.Box.Upper, g.Local.Box.L1}
-	d.addMatrix(g.Shared.ByVariable)
-	for _, span := range g.Local.Spans {
+	local, shared := g.forDigest()
+	vectors := [][]float64{local.Box.Lower, local.Box.Upper, local.Box.L1}
+	d.addMatrix(shared.ByVariable)
+	for _, span := range local.Spans {
 		d.AddRounded(float64(span.Lo), span.Min, span.Max)
 	}
 	if k := g.Market; k != nil {

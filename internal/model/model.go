@@ -62,6 +62,9 @@ type Game struct {
 	// Covariance returns that of the error in the gradient at x that comes from
 	// having finitely many samples or scenarios.
 	Covariance func(ctx context.Context, x []float64) (*Covariance, error)
+
+	// written is set if DropHugeBounds changed anything.
+	written *asWritten
 }
 
 // Agents returns the number of agents.
@@ -94,6 +97,28 @@ func (g *Game) OffBlocks(m *sparse.Matrix) *sparse.Matrix {
 		}
 	}
 	return off
+}
+
+// OwnBlock returns an agent's diagonal block of a square matrix, numbered from 0.
+func (g *Game) OwnBlock(m *sparse.Matrix, agent int) *sparse.Matrix {
+	lo, hi := g.Starts[agent], g.Starts[agent+1]
+	block := sparse.New(hi-lo, hi-lo, 0)
+	for r := lo; r < hi; r++ {
+		index, value := RowWithin(m, r, lo, hi)
+		for e, j := range index {
+			block.Add(int(j)-lo, value[e])
+		}
+		block.EndRow()
+	}
+	return block
+}
+
+// RowWithin returns the entries of a row in the columns lo to hi.
+func RowWithin(m *sparse.Matrix, row, lo, hi int) ([]int32, []float64) {
+	index, value := m.Row(row)
+	from, _ := slices.BinarySearch(index, int32(lo))
+	to, _ := slices.BinarySearch(index, int32(hi))
+	return index[from:to], value[from:to]
 }
 
 // AddGroups adds the variables lo to hi to their groups' sums.
@@ -151,7 +176,7 @@ func (k *Market) Gradient(dst, own, sums []float64, group []int32, lo int) {
 	}
 }
 
-// MaxQuadratic bounds the variables of a quadratic game, whose matrix is dense.
+// MaxQuadratic bounds the variables of a quadratic game whose matrix is dense.
 const MaxQuadratic = 1 << 14
 
 // Affine is the gradient F(x) = Matrix·x + Offset.

@@ -38,6 +38,7 @@ type Problem struct {
 
 // ProblemOf returns the problem of a game, without the Gradient that one given by funcs needs.
 func ProblemOf(m *model.Game) *Problem {
+	m = m.WithoutHugeRows()
 	return &Problem{Local: &m.Local, Shared: &m.Shared, Market: m.Market, Group: m.Group, Affine: m.Affine}
 }
 

@@ -37,16 +37,27 @@ func (m *Matrix) Add(col int, v float64) {
 // EndRow closes the row being built.
 func (m *Matrix) EndRow() { m.Start = append(m.Start, len(m.Value)) }
 
-// FromEntries sums the entries that each yields, in any order. It calls each twice.
+// FromEntries sums the entries that each yields, in any order. It calls each up
+// to three times. Its work does not grow with the columns that have no entries.
 func FromEntries(rows, cols int, each func(add func(i, j int, v float64))) *Matrix {
-	t := Zero(cols, rows)
-	each(func(_, j int, _ float64) { t.Start[j+1]++ })
-	next := t.reserve()
-	each(func(i, j int, v float64) {
-		t.Index[next[j]], t.Value[next[j]] = int32(i), v
-		next[j]++
+	count, ordered := 0, true
+	lastRow, lastCol := 0, 0
+	each(func(i, j int, _ float64) {
+		count++
+		ordered = ordered && (i > lastRow || i == lastRow && j >= lastCol)
+		lastRow, lastCol = i, j
 	})
-	sorted := t.Transpose()
+	var sorted *Matrix
+	switch {
+	case ordered:
+		sorted = bucket(rows, cols, each)
+	case count < cols:
+		sorted = bucket(rows, cols, sortedByColumn(each))
+	default:
+		sorted = bucket(cols, rows, func(add func(i, j int, v float64)) {
+			each(func(i, j int, v float64) { add(j, i, v) })
+		}).Transpose()
+	}
 	m := New(cols, rows, len(sorted.Value))
 	for i := range rows {
 		index, value := sorted.Row(i)
@@ -60,6 +71,34 @@ func FromEntries(rows, cols int, each func(add func(i, j int, v float64))) *Matr
 		m.EndRow()
 	}
 	return m
+}
+
+// bucket sorts entries into their rows, and keeps their order within each.
+func bucket(rows, cols int, each func(add func(i, j int, v float64))) *Matrix {
+	m := Zero(rows, cols)
+	each(func(i, _ int, _ float64) { m.Start[i+1]++ })
+	next := m.reserve()
+	each(func(i, j int, v float64) {
+		m.Index[next[i]], m.Value[next[i]] = int32(j), v
+		next[i]++
+	})
+	return m
+}
+
+// sortedByColumn sorts by comparison, for a matrix with fewer entries than columns.
+func sortedByColumn(each func(add func(i, j int, v float64))) func(add func(i, j int, v float64)) {
+	type entry struct {
+		i, j int
+		v    float64
+	}
+	var entries []entry
+	each(func(i, j int, v float64) { entries = append(entries, entry{i, j, v}) })
+	slices.SortStableFunc(entries, func(a, b entry) int { return a.j - b.j })
+	return func(add func(i, j int, v float64)) {
+		for _, e := range entries {
+			add(e.i, e.j, e.v)
+		}
+	}
 }
 
 // reserve turns counts in Start[1:] into offsets, and returns a copy of them.

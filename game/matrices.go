@@ -1,0 +1,59 @@
+package game
+
+import (
+	"fmt"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/sgne-go/sgne/internal/linalg/sparse"
+	"github.com/sgne-go/sgne/internal/model"
+)
+
+// absent reports whether a matrix is nil, or is a nil or empty *mat.Dense.
+func absent(a mat.Matrix) bool {
+	d, dense := a.(*mat.Dense)
+	return a == nil || dense && (d == nil || d.IsEmpty())
+}
+
+// dims returns the size of a matrix that is not absent.
+func dims(path string, a mat.Matrix) (rows, cols int, err *FieldError) {
+	if model.NilMatrix(a) {
+		return 0, 0, fieldError(path, -1, "is a nil pointer")
+	}
+	rows, cols = a.Dims()
+	return rows, cols, nil
+}
+
+// finiteMatrix copies a matrix that has a column for each variable.
+func finiteMatrix(m *model.Game, path string, a mat.Matrix) (*sparse.Matrix, *FieldError) {
+	if absent(a) {
+		return sparse.Zero(0, m.Dim()), nil
+	}
+	_, cols, err := dims(path, a)
+	if err != nil {
+		return nil, err
+	}
+	if cols != m.Dim() {
+		return nil, fieldError(path, -1, "has %d columns, want %d, one for each variable", cols, m.Dim())
+	}
+	s := sparse.From(a)
+	if r, j, found := s.NonFinite(); found {
+		return nil, fieldError(fmt.Sprintf("%s[%d][%d]", path, r, j), m.Owner(j), "is %v", s.At(r, j))
+	}
+	return s, nil
+}
+
+// squareMatrix copies a matrix that also has a row for each variable. An absent one is zero.
+func squareMatrix(m *model.Game, path string, a mat.Matrix) (*sparse.Matrix, error) {
+	if absent(a) {
+		return sparse.Zero(m.Dim(), m.Dim()), nil
+	}
+	s, err := finiteMatrix(m, path, a)
+	if err != nil {
+		return nil, err
+	}
+	if s.Rows() != m.Dim() {
+		return nil, fieldError(path, -1, "has %d rows, want %d", s.Rows(), m.Dim())
+	}
+	return s, nil
+}
