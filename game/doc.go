@@ -5,6 +5,9 @@
 // f_i in its own variables; the convex local term g_i, which includes the local
 // set, is used through its prox. The vector x is the agents' variables, concatenated.
 //
+// An agent may also have constraints of its own, which may read its rivals'
+// variables, and constraints may be nonlinear; see [Constraints].
+//
 // [New] builds a [Game] from a definition. [Spec], [AggregativeSpec] and
 // [CoupledSpec] give the costs as funcs. [Cournot], [Aggregative] and [Quadratic]
 // give them as coefficients, which may be random, and keep their structure.

@@ -86,8 +86,8 @@ func (g *Game) Dim() int { return g.m.Dim() }
 func (g *Game) Span(agent int) (lo, hi int) { return g.m.Starts[agent], g.m.Starts[agent+1] }
 
 // NumMultipliers returns the number of shared constraints, each of which has a
-// multiplier: the inequalities first, then the equalities.
-func (g *Game) NumMultipliers() int { return len(g.m.Shared.B) }
+// multiplier: the linear inequalities, then the equalities, then the nonlinear ones.
+func (g *Game) NumMultipliers() int { return len(g.m.Shared.B) + g.m.Rows.Shared() }
 
 // Prox sets dst to the prox of step·g_i at own, which holds the agent's
 // variables and does not overlap dst.

@@ -1,6 +1,7 @@
 package game
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -12,16 +13,27 @@ import (
 	"github.com/sgne-go/sgne/sampler"
 )
 
-// A GradientError says that an agent's gradient is not that of its cost.
+// A GradientError says that a gradient is not that of its cost or constraint.
 type GradientError struct {
 	// Entry counts within the agent's gradient. For an aggregative agent, du follows dx.
 	Agent, Entry int
 	// Given is the gradient's value, and Measured that from differences of the cost.
 	Given, Measured float64
+	// Constraint is empty for a cost. Otherwise it names a nonlinear constraint, as
+	// "nonlinear[2]" does, of the agent or, if Agent is −1, among the shared ones.
+	Constraint string
 }
 
 func (e *GradientError) Error() string {
-	return fmt.Sprintf("agent %d: entry %d of the gradient is %.8g, but differences of the cost give %.8g", e.Agent, e.Entry, e.Given, e.Measured)
+	place, source := fmt.Sprintf("agent %d", e.Agent), "the cost"
+	if e.Constraint != "" {
+		if e.Agent < 0 {
+			place = "shared"
+		}
+		place += ": " + e.Constraint
+		source = "its value"
+	}
+	return fmt.Sprintf("%s: entry %d of the gradient is %.8g, but differences of %s give %.8g", place, e.Entry, e.Given, source, e.Measured)
 }
 
 const (
@@ -37,17 +49,25 @@ const (
 )
 
 // CheckGradient compares each agent's gradient at x with finite differences of
-// its cost, on a few samples of its noise. The error wraps a [*GradientError] for
-// the first entry that differs by more than a relative 1e-6. Agents that lack
-// either func are passed over; if all do, that is an error.
+// its cost, on a few samples of its noise, and likewise each nonlinear
+// constraint's. The error wraps a [*GradientError] for the first entry that differs
+// by more than a relative 1e-6. Agents and constraints that lack either func are
+// passed over. In a game of funcs it is an error if all do.
 func (g *Game) CheckGradient(ctx context.Context, x []float64) error {
-	f, byFuncs := g.costs.(*funcs)
-	if err := g.checkPoint(x); err != nil || !byFuncs {
+	if err := g.checkPoint(x); err != nil {
 		return err
 	}
+	constraints, err := g.checkConstraintGradients(ctx, x)
+	if err != nil {
+		return fmt.Errorf("game: %w", err)
+	}
+	f, byFuncs := g.costs.(*funcs)
+	if !byFuncs {
+		return nil
+	}
 	var mismatch *GradientError
-	checked := false
-	err := g.eachAgent(ctx, x, func(w *work, i int, own, others []float64) error {
+	checked := constraints > 0
+	err = g.eachAgent(ctx, x, func(w *work, i int, own, others []float64) error {
 		a := &f.agents[i]
 		if mismatch == nil && a.Cost != nil && (a.Gradient != nil || a.BatchGradient != nil) {
 			checked = true
@@ -64,6 +84,36 @@ func (g *Game) CheckGradient(ctx context.Context, x []float64) error {
 		return errors.New("game: no agent has both a gradient and a cost to compare")
 	}
 	return nil
+}
+
+// checkConstraintGradients returns the number of nonlinear constraints that have a gradient to check.
+func (g *Game) checkConstraintGradients(ctx context.Context, x []float64) (checked int, err error) {
+	rows := &g.m.Rows
+	bounds := &g.m.Local.Box
+	for _, term := range rows.Nonlinear {
+		if term.Differenced {
+			continue
+		}
+		checked++
+		v := gather(term, x)
+		given := make([]float64, len(v))
+		value, err := term.Value(v)
+		if err := cmp.Or(ctx.Err(), err, term.Gradient(given, v)); err != nil {
+			return checked, err
+		}
+		measured := make([]float64, len(v))
+		differencesWithin(measured, valueOrNaN(term), v, term.Variables, bounds)
+		rounding := costRounding*math.Abs(value) + gradientRounding*floats.Norm(measured, math.Inf(1))
+		for k, j := range term.Variables {
+			if bounds.Lower[j] == bounds.Upper[j] || gradientsAgree(given[k], measured[k], rounding) {
+				continue
+			}
+			owner := int(rows.Owner[term.Row])
+			name := fmt.Sprintf("nonlinear[%d]", term.Row-rows.NonlinearOf(owner)[0].Row)
+			return checked, &GradientError{Agent: owner, Entry: k, Given: given[k], Measured: measured[k], Constraint: name}
+		}
+	}
+	return checked, nil
 }
 
 // compareGradient returns the first entry in which an agent's gradients differ from its cost's, or nil.

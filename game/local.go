@@ -8,6 +8,7 @@ import (
 
 	"github.com/sgne-go/sgne/internal/base/box"
 	"github.com/sgne-go/sgne/internal/model"
+	"github.com/sgne-go/sgne/internal/solver/polyhedron"
 	"github.com/sgne-go/sgne/operator"
 )
 
@@ -55,12 +56,12 @@ func setTotal(l *model.Local, lo, hi int, least, most float64) {
 
 // setLocal gives the variables lo to hi a resolvent that has been checked. It
 // takes the known ones apart, so that the solver can use their structure.
-func setLocal(l *model.Local, lo, hi int, r operator.Resolvent) {
+func setLocal(l *model.Local, lo, hi int, r operator.Resolvent, matrices *matrixCache) {
 	term := &model.Term{Resolve: r.Resolve}
 	switch r := r.(type) {
 	case *operator.Box, *operator.Orthant, *operator.L1, *operator.Simplex, *operator.BoundedTotal,
-		*operator.Ball, *operator.HalfSpace, *operator.Product:
-		setLocal(l, lo, hi, model.Direct(r))
+		*operator.Ball, *operator.HalfSpace, *operator.Polyhedron, *operator.Product:
+		setLocal(l, lo, hi, model.Direct(r), matrices)
 		return
 	case operator.Box:
 		setBox(l, lo, hi, box.Box{Lower: r.Lower, Upper: r.Upper})
@@ -72,17 +73,17 @@ func setLocal(l *model.Local, lo, hi int, r operator.Resolvent) {
 		setBox(l, lo, hi, box.Box{Lower: r.Box.Lower, Upper: r.Box.Upper, L1: r.Weights})
 		return
 	case operator.Simplex:
-		setLocal(l, lo, hi, operator.Orthant{})
+		setLocal(l, lo, hi, operator.Orthant{}, matrices)
 		setTotal(l, lo, hi, cmp.Or(r.Total, 1), cmp.Or(r.Total, 1))
 		return
 	case operator.BoundedTotal:
-		setLocal(l, lo, hi, r.Box)
+		setLocal(l, lo, hi, r.Box, matrices)
 		least, most := box.Range(r.Min, r.Max)
 		setTotal(l, lo, hi, least, most)
 		return
 	case operator.Product:
 		for _, f := range r {
-			setLocal(l, lo, lo+f.Dim, f.Resolvent)
+			setLocal(l, lo, lo+f.Dim, f.Resolvent, matrices)
 			lo += f.Dim
 		}
 		return
@@ -98,6 +99,11 @@ func setLocal(l *model.Local, lo, hi int, r operator.Resolvent) {
 		}
 	case operator.HalfSpace:
 		term.Normal, term.Bound = r.Normal, r.Offset
+	case operator.Polyhedron:
+		set := polyhedron.New(matrices.get(r.Matrix), r.Lower, r.Upper, box.Box{Lower: r.Box.Lower, Upper: r.Box.Upper})
+		setBox(l, lo, hi, box.Box{Lower: set.Lower, Upper: set.Upper})
+		term.Resolve = set.Resolve
+		term.Polyhedron = &model.Polyhedron{Matrix: set.Matrix, Lower: set.RowLower, Upper: set.RowUpper}
 	case *operator.Quadratic:
 		term.Gradient = r.Gradient
 	}

@@ -16,15 +16,18 @@ import (
 //
 //	Σ_j Quadratic·x_ij² + Linear·x_ij − (Intercept_j − Slope_j·supply_j)·x_ij.
 //
-// Each market with a capacity has a multiplier, in order.
+// Each market with a capacity has a multiplier, in order, and those of Shared follow.
 type Cournot struct {
 	Markets   []Market
 	Firms     []Firm
+	Shared    Constraints
 	Selection *Selection
 }
 
 // A Market has the price Intercept − Slope·supply.
 type Market struct {
+	// Name is optional. No two markets may have the same one.
+	Name             string
 	Intercept, Slope sampler.Distribution
 	// Capacity bounds the supply; nil is no bound.
 	Capacity *float64
@@ -39,6 +42,8 @@ type Firm struct {
 // A Player is the bounds and the costs of one agent of a [Cournot] or
 // [Aggregative] game. The zero value has x ≥ 0 and no costs.
 type Player struct {
+	// Name is optional. No two players may have the same one.
+	Name string
 	// Lower is 0 if nil, and Upper is no bound.
 	Lower, Upper      []float64
 	Quadratic, Linear sampler.Distribution
@@ -46,6 +51,8 @@ type Player struct {
 	L1 []float64
 	// MinTotal and MaxTotal bound the sum of the player's variables; nil is no bound.
 	MinTotal, MaxTotal *float64
+	// Own are further constraints that bind this player alone; nil is none.
+	Own *Constraints
 }
 
 // Aggregative defines a game in which a price rises with the average decision.
@@ -53,7 +60,7 @@ type Player struct {
 //
 //	Σ_t Quadratic·x_it² + Linear·x_it + (Price_t + Slope_t·avg(x)_t)·x_it.
 //
-// Each finite capacity has a multiplier, in order.
+// Each finite capacity has a multiplier, in order, and those of Shared follow.
 type Aggregative struct {
 	// Size is the number of each agent's variables.
 	Size         int
@@ -63,6 +70,7 @@ type Aggregative struct {
 	// Wardrop makes each agent take the price as given.
 	Wardrop   bool
 	Agents    []Player
+	Shared    Constraints
 	Selection *Selection
 }
 
@@ -99,6 +107,10 @@ func (c Cournot) build() (*Game, error) {
 	if err := c.setGroups(m); err != nil {
 		return nil, err
 	}
+	m.GroupNames, err = collectNames("markets", len(c.Markets), func(g int) string { return c.Markets[g].Name })
+	if err != nil {
+		return nil, err
+	}
 	f := &market{m: m, sign: -1, share: 1, nash: 1, price: make([]float64, m.Groups), slope: make([]float64, m.Groups)}
 	markets := slices.Clone(c.Markets)
 	capacity := make([]float64, m.Groups)
@@ -122,7 +134,7 @@ func (c Cournot) build() (*Game, error) {
 			n.add(markets[g].Slope, 0, 1, func(int) (int, float64) { return kinds*j + slopeKind, f.slope[g] })
 		}
 	}
-	return f.finish("firms", func(i int) *Player { return &c.Firms[i].Player }, capacity, c.Selection)
+	return f.finish("firms", func(i int) *Player { return &c.Firms[i].Player }, capacity, &c.Shared, c.Selection)
 }
 
 // setGroups groups the variables by their market.
@@ -184,10 +196,10 @@ func (a Aggregative) build() (*Game, error) {
 			return nil, fieldError(fmt.Sprintf("capacity[%d]", t), -1, "is %v", capacity[t])
 		}
 	}
-	return f.finish("agents", func(i int) *Player { return &a.Agents[i] }, capacity, a.Selection)
+	return f.finish("agents", func(i int) *Player { return &a.Agents[i] }, capacity, &a.Shared, a.Selection)
 }
 
-func (f *market) finish(list string, player func(i int) *Player, capacity []float64, s *Selection) (*Game, error) {
+func (f *market) finish(list string, player func(i int) *Player, capacity []float64, shared *Constraints, s *Selection) (*Game, error) {
 	m := f.m
 	n := m.Dim()
 	k := &model.Market{Diagonal: make([]float64, n), Offset: make([]float64, n), Weight: make([]float64, n), Row: make([]int, m.Groups)}
@@ -215,6 +227,14 @@ func (f *market) finish(list string, player func(i int) *Player, capacity []floa
 			m.Shared.ByVariable.Add(k.Row[g], 1)
 		}
 		m.Shared.ByVariable.EndRow()
+	}
+	names, err := collectNames(list, m.Agents(), func(i int) string { return player(i).Name })
+	if err != nil {
+		return nil, err
+	}
+	m.AgentNames = names
+	if err := installConstraints(m, shared, list, func(i int) *Constraints { return player(i).Own }); err != nil {
+		return nil, err
 	}
 	if err := s.install(m); err != nil {
 		return nil, err

@@ -2,6 +2,7 @@ package game
 
 import (
 	"fmt"
+	"reflect"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -22,6 +23,24 @@ func dims(path string, a mat.Matrix) (rows, cols int, err *FieldError) {
 	}
 	rows, cols = a.Dims()
 	return rows, cols, nil
+}
+
+// A matrixCache copies a matrix once, however many agents have it.
+type matrixCache struct{ copies map[mat.Matrix]*sparse.Matrix }
+
+func (c *matrixCache) get(a mat.Matrix) *sparse.Matrix {
+	if !reflect.ValueOf(a).Comparable() {
+		return sparse.From(a)
+	}
+	copied, seen := c.copies[a]
+	if !seen {
+		if c.copies == nil {
+			c.copies = map[mat.Matrix]*sparse.Matrix{}
+		}
+		copied = sparse.From(a)
+		c.copies[a] = copied
+	}
+	return copied
 }
 
 // finiteMatrix copies a matrix that has a column for each variable.

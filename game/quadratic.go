@@ -33,7 +33,16 @@ type Quadratic struct {
 	// Lower and Upper are no bound if nil.
 	Lower, Upper, L1 []float64
 	Shared           Constraints
-	Selection        *Selection
+	// Agents is empty, or has an entry for each of Sizes.
+	Agents    []QuadraticAgent
+	Selection *Selection
+}
+
+// A QuadraticAgent is what an agent of a [Quadratic] game may have beside its
+// rows of M: a name, and constraints that bind it alone.
+type QuadraticAgent struct {
+	Name string
+	Own  *Constraints
 }
 
 // A RandomEntry is an element of a sparse matrix that is drawn from a
@@ -72,13 +81,27 @@ func (q Quadratic) build() (*Game, error) {
 	if err := f.setOffset(q.Offset); err != nil {
 		return nil, err
 	}
-	if err := q.Shared.install(m); err != nil {
+	if len(q.Agents) > 0 && len(q.Agents) != m.Agents() {
+		return nil, fieldError("agents", -1, "has %d entries, want %d, one for each of the sizes", len(q.Agents), m.Agents())
+	}
+	m.AgentNames, err = collectNames("agents", len(q.Agents), func(i int) string { return q.Agents[i].Name })
+	if err != nil {
+		return nil, err
+	}
+	if err := installConstraints(m, &q.Shared, "agents", q.own); err != nil {
 		return nil, err
 	}
 	if err := q.Selection.install(m); err != nil {
 		return nil, err
 	}
 	return newBuiltin(m, f), nil
+}
+
+func (q *Quadratic) own(agent int) *Constraints {
+	if len(q.Agents) == 0 {
+		return nil
+	}
+	return q.Agents[agent].Own
 }
 
 // checkSize refuses a game that is too large for its form, before anything is allocated.

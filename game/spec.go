@@ -25,10 +25,14 @@ type Spec struct {
 // one sample of its noise. It needs a Gradient, a BatchGradient or a Cost. A
 // destination has Dim entries and is zero on entry.
 type Agent struct {
+	// Name is optional. No two agents may have the same one.
+	Name string
 	// Dim is the number of the agent's variables.
 	Dim int
 	// Local is the agent's set or nonsmooth term; nil is none.
 	Local operator.Resolvent
+	// Own are the constraints that bind this agent alone; nil is none.
+	Own *Constraints
 	// Noise is the law of xi; nil is none.
 	Noise sampler.Distribution
 
@@ -86,7 +90,9 @@ type AggregativeSpec struct {
 // An AggregativeAgent is an [Agent] whose funcs take its own decision x and the
 // average u. It needs a Gradient or a Cost.
 type AggregativeAgent struct {
+	Name  string
 	Local operator.Resolvent
+	Own   *Constraints
 	Noise sampler.Distribution
 	// Gradient sets dx and du, which are zero on entry, to the partial gradients
 	// of the cost. A Wardrop game ignores du.
@@ -131,6 +137,7 @@ func (s Spec) funcs() (*funcs, error) {
 	if m.First < 0 {
 		return nil, fieldError("agents", -1, "are all remote")
 	}
+	var matrices matrixCache
 	for i, a := range s.Agents {
 		if a.Remote {
 			continue
@@ -139,17 +146,21 @@ func (s Spec) funcs() (*funcs, error) {
 			return nil, fieldError("remote", -1, "is set between agents that are here, which must be consecutive").under("agents", m.Last)
 		}
 		m.Last = i + 1
-		if err := f.add(i, a); err != nil {
+		if err := f.add(i, a, &matrices); err != nil {
 			return nil, err.under("agents", i)
 		}
 	}
-	if err := s.Shared.install(m); err != nil {
+	m.AgentNames, err = collectNames("agents", len(s.Agents), func(i int) string { return s.Agents[i].Name })
+	if err != nil {
+		return nil, err
+	}
+	if err := installConstraints(m, &s.Shared, "agents", func(i int) *Constraints { return s.Agents[i].Own }); err != nil {
 		return nil, err
 	}
 	return f, s.Selection.install(m)
 }
 
-func (f *funcs) add(i int, a Agent) *FieldError {
+func (f *funcs) add(i int, a Agent, matrices *matrixCache) *FieldError {
 	m := f.m
 	if a.Gradient == nil && a.BatchGradient == nil && a.Cost == nil {
 		return fieldError("gradient", i, "is nil, and so is the cost: give one of them")
@@ -162,7 +173,7 @@ func (f *funcs) add(i int, a Agent) *FieldError {
 		if err := operator.Validate(a.Local, a.Dim); err != nil {
 			return &FieldError{Path: "local", Err: err}
 		}
-		setLocal(&m.Local, m.Starts[i], m.Starts[i+1], a.Local)
+		setLocal(&m.Local, m.Starts[i], m.Starts[i+1], a.Local, matrices)
 	}
 	if a.Noise == nil {
 		if a.BatchGradient != nil {
@@ -243,7 +254,7 @@ func (s AggregativeSpec) build() (*Game, error) {
 	// The funcs see one argument, x followed by u, and return both partial gradients.
 	agents := make([]Agent, len(s.Agents))
 	for i, a := range s.Agents {
-		agents[i] = Agent{Dim: n, Local: a.Local, Noise: a.Noise, AffineInNoise: a.AffineInNoise, Remote: a.Remote}
+		agents[i] = Agent{Name: a.Name, Dim: n, Local: a.Local, Own: a.Own, Noise: a.Noise, AffineInNoise: a.AffineInNoise, Remote: a.Remote}
 		if a.Gradient != nil {
 			agents[i].Gradient = func(dst, x, xi []float64) { a.Gradient(dst[:n:n], dst[n:], x[:n:n], x[n:], xi) }
 		}

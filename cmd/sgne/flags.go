@@ -16,8 +16,8 @@ import (
 
 // options are the values of the flags.
 type options struct {
-	json     bool
-	settings algorithms.Settings
+	json, version bool
+	settings      algorithms.Settings
 
 	start, trace, plot, resume string
 
@@ -78,6 +78,7 @@ func (o *options) flags(command string) *flagSet {
 	f := &flagSet{FlagSet: flag.NewFlagSet(command, flag.ContinueOnError)}
 	f.SetOutput(io.Discard)
 	f.value("json", "", "print one JSON object, with floats in full precision", boolean(&o.json))
+	f.value("version", "", "print the version and the kernel in use, and do nothing else", boolean(&o.version))
 	f.value("timeout", "D", "stop after a time such as 30s", duration(&s.Timeout))
 	f.value("workers", "W", "use at most W cores (default: all); the result is the same", count(&s.Workers))
 	f.value("seed", "S", "the seed of all draws (default 0)", func(text string) (err error) {

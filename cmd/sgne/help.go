@@ -24,6 +24,7 @@ func help() string {
 	}
 	return "sgne finds generalized Nash equilibria of games with random costs and shared constraints.\n\n" + table(lines...) + `
 "sgne COMMAND --help" lists the flags, which may stand before or after the file.
+"sgne --version" prints the version and the kernel in use.
 
 GAME is a JSON file of the kind quadratic, cournot or aggregative, such as
 

@@ -76,6 +76,8 @@ func dispatch(in *invocation, args []string) (int, error) {
 		switch {
 		case errors.Is(err, flag.ErrHelp):
 			return in.print(commandHelp(c, flags))
+		case in.version:
+			return in.print(version())
 		case err != nil:
 			return exitInput, fmt.Errorf("%w; try sgne %s --help", err, c.name)
 		case len(files) != 1:
@@ -84,8 +86,11 @@ func dispatch(in *invocation, args []string) (int, error) {
 		in.path = files[0]
 		return c.do(in)
 	}
-	if name := strings.TrimLeft(args[0], "-"); name == "help" || name == "h" {
+	switch strings.TrimLeft(args[0], "-") {
+	case "help", "h":
 		return in.print(help())
+	case "version":
+		return in.print(version())
 	}
 	return exitInput, fmt.Errorf("unknown command %q; want run, solve, check or agent", args[0])
 }

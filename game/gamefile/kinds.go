@@ -3,8 +3,6 @@ package gamefile
 import (
 	"slices"
 
-	"gonum.org/v1/gonum/mat"
-
 	"github.com/sgne-go/sgne/game"
 	"github.com/sgne-go/sgne/internal/model"
 	"github.com/sgne-go/sgne/sampler"
@@ -16,7 +14,7 @@ func (r *reader) top(keys ...string) object {
 }
 
 func (r *reader) quadratic() game.Definition {
-	top := r.top("sizes", "matrix", "offset", "lower?", "upper?", "l1?", "inequalities?", "equalities?")
+	top := r.top("sizes", "matrix", "offset", "lower?", "upper?", "l1?", "inequalities?", "equalities?", "agents?")
 	var q game.Quadratic
 	n := 0
 	for entry := range r.entries(top.get("sizes")) {
@@ -47,8 +45,8 @@ func (r *reader) quadratic() game.Definition {
 	q.Lower = r.vector(top.get("lower"), n, r.bound(-1))
 	q.Upper = r.vector(top.get("upper"), n, r.bound(1))
 	q.L1 = r.vector(top.get("l1"), n, r.number)
-	q.Shared.A, q.Shared.B = r.constraints(top.get("inequalities"), n, r.bound(1))
-	q.Shared.EqualA, q.Shared.EqualB = r.constraints(top.get("equalities"), n, r.number)
+	q.Shared = r.shared(&top, n)
+	q.Agents = r.quadraticAgents(top.get("agents"), q.Sizes)
 	q.Selection = r.selection(top.get("selection"), n)
 	return q
 }
@@ -62,20 +60,25 @@ func (r *reader) denseCoefficients(v value, n int) sampler.Distribution {
 	return matrix.distribution()
 }
 
-func (r *reader) constraints(v value, n int, rhs func(value) float64) (mat.Matrix, []float64) {
+func (r *reader) quadraticAgents(v value, sizes []int) (agents []game.QuadraticAgent) {
 	if !r.given(v) {
-		return nil, nil
+		return nil
 	}
-	o := r.members(v, "matrix", "rhs")
-	matrix := r.rowsOf(o.get("matrix"), n)
-	if matrix == nil {
-		if !r.empty(o.get("rhs")) {
-			r.fail(o.get("rhs"), "has entries, but the matrix has no rows")
-		}
-		return nil, nil
+	if n := r.count(v); n != len(sizes) {
+		r.fail(v, "has %d entries, want %d, one for each of the sizes", n, len(sizes))
 	}
-	rows, _ := matrix.Dims()
-	return matrix, r.vector(o.get("rhs"), rows, rhs)
+	for item := range r.items(v) {
+		o := r.members(item, "name?", "inequalities?", "equalities?")
+		agents = append(agents, game.QuadraticAgent{Name: r.nameOf(&o), Own: r.own(&o, sizes[len(agents)])})
+	}
+	return agents
+}
+
+func (r *reader) nameOf(o *object) string {
+	if v := o.get("name"); r.given(v) {
+		return r.string(v)
+	}
+	return ""
 }
 
 func (r *reader) selection(v value, n int) *game.Selection {
@@ -90,12 +93,14 @@ func (r *reader) selection(v value, n int) *game.Selection {
 }
 
 var (
-	playerKeys = []string{"lower?", "upper?", "quadratic?", "linear?", "l1?", "total?"}
+	playerKeys = []string{"lower?", "upper?", "quadratic?", "linear?", "l1?", "total?", "name?", "inequalities?", "equalities?"}
 	firmKeys   = append(slices.Clip(playerKeys), "markets")
 )
 
 func (r *reader) player(o *object, n int) game.Player {
 	p := game.Player{
+		Name:      r.nameOf(o),
+		Own:       r.own(o, n),
 		Lower:     r.vector(o.get("lower"), n, r.bound(-1)),
 		Upper:     r.vector(o.get("upper"), n, r.bound(1)),
 		Quadratic: r.coefficients(o.get("quadratic"), n),
@@ -111,11 +116,12 @@ func (r *reader) player(o *object, n int) game.Player {
 }
 
 func (r *reader) cournot() game.Definition {
-	top := r.top("markets", "firms")
+	top := r.top("markets", "firms", "inequalities?", "equalities?")
 	var c game.Cournot
 	for item := range r.items(top.get("markets")) {
-		o := r.members(item, "intercept", "slope", "capacity?")
+		o := r.members(item, "intercept", "slope", "capacity?", "name?")
 		c.Markets = append(c.Markets, game.Market{
+			Name:      r.nameOf(&o),
 			Intercept: r.required(o.get("intercept"), 1),
 			Slope:     r.required(o.get("slope"), 1),
 			Capacity:  r.optionalBound(o.get("capacity"), 1),
@@ -136,6 +142,7 @@ func (r *reader) cournot() game.Definition {
 		}
 		c.Firms = append(c.Firms, game.Firm{Markets: markets, Player: r.player(&o, len(markets))})
 	}
+	c.Shared = r.shared(&top, n)
 	c.Selection = r.selection(top.get("selection"), n)
 	return c
 }
@@ -151,7 +158,7 @@ func (r *reader) countAgents(v value, size int) int {
 }
 
 func (r *reader) aggregative() game.Definition {
-	top := r.top("size", "slope", "price?", "capacity?", "equilibrium?", "agents")
+	top := r.top("size", "slope", "price?", "capacity?", "equilibrium?", "agents", "inequalities?", "equalities?")
 	n := r.whole(top.get("size"), 1)
 	a := game.Aggregative{
 		Size:     n,
@@ -167,6 +174,7 @@ func (r *reader) aggregative() game.Definition {
 		o := r.members(item, playerKeys...)
 		a.Agents = append(a.Agents, r.player(&o, n))
 	}
+	a.Shared = r.shared(&top, n*len(a.Agents))
 	a.Selection = r.selection(top.get("selection"), n*len(a.Agents))
 	return a
 }

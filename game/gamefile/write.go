@@ -12,12 +12,9 @@ import (
 	"strconv"
 	"strings"
 
-	"gonum.org/v1/gonum/mat"
-
 	"github.com/sgne-go/sgne/game"
 	"github.com/sgne-go/sgne/internal/base/atomicfile"
 	"github.com/sgne-go/sgne/internal/base/cell"
-	"github.com/sgne-go/sgne/internal/linalg/sparse"
 	"github.com/sgne-go/sgne/internal/model"
 	"github.com/sgne-go/sgne/network"
 	"github.com/sgne-go/sgne/sampler"
@@ -188,56 +185,21 @@ func (w *writer) quadratic(q game.Quadratic, n int) {
 	w.vector("lower", q.Lower)
 	w.vector("upper", q.Upper)
 	w.vector("l1", q.L1)
-	w.constraints("inequalities", q.Shared.A, q.Shared.B)
-	w.constraints("equalities", q.Shared.EqualA, q.Shared.EqualB)
-	if q.Shared.Shares != nil {
-		w.err = errors.New("a game file cannot hold shares of the constraints")
+	w.shared(&q.Shared)
+	if len(q.Agents) > 0 {
+		w.objects("agents", len(q.Agents), func(i int) {
+			w.name(q.Agents[i].Name)
+			w.own(q.Agents[i].Own)
+		})
 	}
 	w.selection(q.Selection)
 }
 
-func (w *writer) constraints(name string, a mat.Matrix, b []float64) {
-	if len(b) == 0 {
-		return
+func (w *writer) name(name string) {
+	if name != "" {
+		w.key("name")
+		w.text(name)
 	}
-	rows, cols := a.Dims()
-	w.line(name)
-	w.object(func() {
-		w.key("matrix")
-		if storesNonZeros(a) {
-			w.sparse(rows, cols, a, nil)
-		} else {
-			w.rows(rows, func(i int) { w.list(cols, ", ", func(j int) { w.number(a.At(i, j)) }) })
-		}
-		w.vector("rhs", b)
-	})
-}
-
-func storesNonZeros(a mat.Matrix) bool {
-	if t, ok := a.(mat.Transpose); ok {
-		return storesNonZeros(t.Matrix)
-	}
-	_, ok := a.(mat.NonZeroDoer)
-	return ok
-}
-
-// sparse writes a matrix, which may be nil, as an object with its entries.
-func (w *writer) sparse(rows, cols int, a mat.Matrix, random []game.RandomEntry) {
-	separator := ""
-	entry := func(i, j int, value func()) {
-		w.print(separator + "[" + strconv.Itoa(i) + ", " + strconv.Itoa(j) + ", ")
-		value()
-		w.print("]")
-		separator = ",\n  "
-	}
-	w.print(fmt.Sprintf(`{"rows": %d, "columns": %d, "entries": [`, rows, cols))
-	if !model.NilMatrix(a) {
-		sparse.From(a).Each(func(i, j int, v float64) { entry(i, j, func() { w.number(v) }) })
-	}
-	for _, e := range random {
-		entry(e.Row, e.Col, func() { w.scalar(w.scalars(nil, orZero(e.Value))[0]) })
-	}
-	w.print("]}")
 }
 
 func (w *writer) selection(s *game.Selection) {
@@ -266,6 +228,7 @@ func (w *writer) player(p *game.Player) {
 			w.bound("max", p.MaxTotal)
 		})
 	}
+	w.own(p.Own)
 }
 
 func (w *writer) objects(name string, n int, members func(i int)) {
@@ -277,14 +240,17 @@ func (w *writer) cournot(c game.Cournot) {
 	w.key("kind")
 	w.text("cournot")
 	w.objects("markets", len(c.Markets), func(i int) {
+		w.name(c.Markets[i].Name)
 		w.coefficients("intercept", orZero(c.Markets[i].Intercept))
 		w.coefficients("slope", orZero(c.Markets[i].Slope))
 		w.bound("capacity", c.Markets[i].Capacity)
 	})
 	w.objects("firms", len(c.Firms), func(i int) {
+		w.name(c.Firms[i].Name)
 		w.integers("markets", c.Firms[i].Markets)
 		w.player(&c.Firms[i].Player)
 	})
+	w.shared(&c.Shared)
 	w.selection(c.Selection)
 }
 
@@ -300,7 +266,11 @@ func (w *writer) aggregative(a game.Aggregative) {
 	w.coefficients("price", a.Price)
 	w.coefficients("slope", orZero(a.Slope))
 	w.vector("capacity", a.Capacity)
-	w.objects("agents", len(a.Agents), func(i int) { w.player(&a.Agents[i]) })
+	w.objects("agents", len(a.Agents), func(i int) {
+		w.name(a.Agents[i].Name)
+		w.player(&a.Agents[i])
+	})
+	w.shared(&a.Shared)
 	w.selection(a.Selection)
 }
 

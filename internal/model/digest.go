@@ -63,12 +63,28 @@ func (g *Game) Data() Digest {
 	d.addMatrix(shared.ByVariable)
 	for _, span := range local.Spans {
 		d.AddRounded(float64(span.Lo), span.Min, span.Max)
+		if span.Term != nil && span.Term.Polyhedron != nil {
+			p := span.Term.Polyhedron
+			d.addMatrix(p.Matrix)
+			vectors = append(vectors, p.Lower, p.Upper)
+		}
 	}
 	if k := g.Market; k != nil {
 		vectors = append(vectors, k.Diagonal, k.Offset, k.Weight)
 	} else if g.Affine != nil {
 		d.addMatrix(g.Affine.Matrix)
 		vectors = append(vectors, g.Affine.Offset)
+	}
+	if len(g.Rows.B) > 0 {
+		d.addMatrix(g.Rows.Matrix)
+		vectors = append(vectors, g.Rows.B)
+		for r, owner := range g.Rows.Owner {
+			kind := uint64(owner+1) << 1
+			if g.Rows.Equality[r] {
+				kind++
+			}
+			d.Add(kind)
+		}
 	}
 	if g.Selection != nil {
 		vectors = append(vectors, g.Selection.Quadratic, g.Selection.Linear)

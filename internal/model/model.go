@@ -33,6 +33,9 @@ type Game struct {
 	Rows        Rows
 	Selection   *Selection
 
+	// AgentNames and GroupNames are nil if none was given. They are in no digest.
+	AgentNames, GroupNames []string
+
 	// In a game with an aggregate, variable j adds to entry Group[j] of it.
 	Group  []int32
 	Groups int
@@ -159,7 +162,7 @@ func (g *Game) Members() *sparse.Matrix {
 // The weights of a group are equal, except in a sample-average game.
 type Market struct {
 	Diagonal, Offset, Weight []float64
-	// Row is the shared row that bounds each group's sum, or −1.
+	// Row is the shared row that bounds each group's sum, or −1. Other shared rows may follow these.
 	Row []int
 }
 

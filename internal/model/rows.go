@@ -1,6 +1,10 @@
 package model
 
-import "github.com/sgne-go/sgne/internal/linalg/sparse"
+import (
+	"slices"
+
+	"github.com/sgne-go/sgne/internal/linalg/sparse"
+)
 
 // NoOwner is the owner of a row that all agents share.
 const NoOwner = -1
@@ -32,6 +36,23 @@ func (r *Rows) Shared() int {
 	return len(r.Owner)
 }
 
+// Of returns the range of the rows of an agent, or of NoOwner.
+func (r *Rows) Of(owner int) (lo, hi int) {
+	lo, _ = slices.BinarySearch(r.Owner, int32(owner))
+	hi, _ = slices.BinarySearch(r.Owner, int32(owner+1))
+	return lo, hi
+}
+
+// NonlinearOf returns the nonlinear terms in the rows of an agent, or of NoOwner.
+func (r *Rows) NonlinearOf(owner int) []Nonlinear {
+	find := func(row int) int {
+		k, _ := slices.BinarySearchFunc(r.Nonlinear, row, func(term Nonlinear, row int) int { return term.Row - row })
+		return k
+	}
+	lo, hi := r.Of(owner)
+	return r.Nonlinear[find(lo):find(hi)]
+}
+
 // A Nonlinear is a smooth term of an inequality row. It is convex in the variables
 // of the row's owner, or in all of them if the row is shared. An error that wraps
 // ErrNotFinite says that it is not defined at a point.
@@ -42,6 +63,8 @@ type Nonlinear struct {
 	Variables []int32
 	Value     func(v []float64) (float64, error)
 	Gradient  func(dst, v []float64) error
+	// Differenced says that Gradient comes from finite differences of Value.
+	Differenced bool
 }
 
 // A Polyhedron is the rows Lower ≤ Matrix·x ≤ Upper on the variables of one span,
