@@ -117,52 +117,66 @@ func (p *linearPart) checkRHS(rows int) *FieldError {
 // capacities that it may have.
 func (c *Constraints) install(m *model.Game) error {
 	s := &m.Shared
-	var added *sparse.Matrix
 	for _, part := range c.linearParts() {
-		if absent(part.a) && len(part.b) == 0 {
+		if absent(part.a) {
+			if err := part.checkRHS(0); err != nil {
+				return err
+			}
 			continue
 		}
-		a, err := finiteMatrix(m, part.matrixPath, part.a)
-		if err == nil {
-			err = part.checkRHS(a.Rows())
-		}
-		if err != nil {
+		if err := part.addShared(m); err != nil {
 			return err
-		}
-		s.B = slices.Grow(s.B, a.Rows())
-		for r := range a.Rows() {
-			b := box.At(part.b, r, 0)
-			if math.IsInf(b, 1) {
-				// 0 ≤ 1 keeps the row's place, and its multiplier at zero.
-				_, values := a.Row(r)
-				clear(values)
-				b = 1
-			}
-			s.B = append(s.B, b)
 		}
 		if !part.equality {
 			s.Inequalities = len(s.B)
 		}
-		added = stack(added, a)
 	}
-	switch {
-	case added != nil && s.ByVariable != nil:
-		s.ByVariable = stack(s.ByVariable.Transpose(), added).Transpose()
-	case added != nil:
-		s.ByVariable = added.Transpose()
-	case s.ByVariable == nil:
+	if s.ByVariable == nil {
 		s.ByVariable = sparse.Zero(m.Dim(), 0)
 	}
 	return c.installShares(m)
 }
 
-// stack appends rows to a matrix, which may be nil.
-func stack(top, bottom *sparse.Matrix) *sparse.Matrix {
-	if top == nil {
-		return bottom
+func (p *linearPart) addShared(m *model.Game) *FieldError {
+	if err := checkColumns(m, p.matrixPath, p.a); err != nil {
+		return err
 	}
-	top.Append(bottom)
-	return top
+	byVariable := sparse.FromTranspose(p.a)
+	if j, r, found := byVariable.NonFinite(); found {
+		return fieldError(fmt.Sprintf("%s[%d][%d]", p.matrixPath, r, j), m.Owner(j), "is %v", byVariable.At(j, r))
+	}
+	if err := p.checkRHS(byVariable.Cols); err != nil {
+		return err
+	}
+	b := make([]float64, byVariable.Cols)
+	for r := range b {
+		b[r] = box.At(p.b, r, 0)
+	}
+	if !kernel.Finite(b...) {
+		emptyInfiniteRows(byVariable, b)
+	}
+	s := &m.Shared
+	if len(s.B) == 0 {
+		s.ByVariable, s.B = byVariable, b
+	} else {
+		s.ByVariable = sideBySide(s.ByVariable, byVariable)
+		s.B = append(s.B, b...)
+	}
+	return nil
+}
+
+// emptyInfiniteRows makes them 0 ≤ 1, which keeps their places and their multipliers at zero.
+func emptyInfiniteRows(byVariable *sparse.Matrix, b []float64) {
+	for e, r := range byVariable.Index {
+		if math.IsInf(b[r], 1) {
+			byVariable.Value[e] = 0
+		}
+	}
+	for r := range b {
+		if math.IsInf(b[r], 1) {
+			b[r] = 1
+		}
+	}
 }
 
 // shareRounding is the error allowed in a sum of shares, relative to their sizes.

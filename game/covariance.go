@@ -131,6 +131,9 @@ func (s *covarianceSum) observe(ctx context.Context, agent int, e sampler.Estima
 		}
 		return e.Estimate(ctx, mean, x, stream, n)
 	}
+	if dim > maxCovarianceDim {
+		return s.observeSections(ctx, lo, dim, e, x, stream, n)
+	}
 	// Products are taken about the first sample, which keeps them from cancelling.
 	origin := make([]float64, dim)
 	products := make([]float64, dim*dim)
@@ -152,6 +155,36 @@ func (s *covarianceSum) observe(ctx context.Context, agent int, e sampler.Estima
 	covariance.SymRankOne(covariance, -float64(n), mat.NewVecDense(dim, mean))
 	s.addFactors(lo, factorsOf(covariance, 1/(float64(n)*float64(max(1, n-1)))))
 	s.fewest = min(s.fewest, n)
+	return nil
+}
+
+const (
+	// maxCovarianceDim is the size of an agent up to which its whole covariance is
+	// kept. That takes the square of the size in memory, and in time for each sample.
+	maxCovarianceDim = 1000
+	// sections leave the standard errors of a larger agent good to about 5%.
+	sections = 200
+)
+
+// observeSections splits the sample into sections, and takes the covariance from
+// the scatter of their means.
+func (s *covarianceSum) observeSections(ctx context.Context, lo, dim int, e sampler.Estimator, x []float64, stream sampler.Stream, n int64) error {
+	count := min(n, sections)
+	means := mat.NewDense(int(count), dim, nil)
+	gradient := e.Sample
+	var seen int64
+	e.Sample = func(dst, x, xi []float64) {
+		gradient(dst, x, xi)
+		section := seen % count
+		size := (n - section + count - 1) / count
+		kernel.Axpy(means.RawRowView(int(section)), 1/float64(size), dst)
+		seen++
+	}
+	if err := e.Estimate(ctx, make([]float64, dim), x, stream, n); err != nil {
+		return err
+	}
+	s.addFactors(lo, factorsOfMean(means))
+	s.fewest = min(s.fewest, count)
 	return nil
 }
 

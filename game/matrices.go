@@ -43,17 +43,25 @@ func (c *matrixCache) get(a mat.Matrix) *sparse.Matrix {
 	return copied
 }
 
-// finiteMatrix copies a matrix that has a column for each variable.
-func finiteMatrix(m *model.Game, path string, a mat.Matrix) (*sparse.Matrix, *FieldError) {
-	if absent(a) {
-		return sparse.Zero(0, m.Dim()), nil
-	}
+// checkColumns returns an error unless a matrix has a column for each variable.
+func checkColumns(m *model.Game, path string, a mat.Matrix) *FieldError {
 	_, cols, err := dims(path, a)
-	if err != nil {
+	if err == nil && cols != m.Dim() {
+		return fieldError(path, -1, "has %d columns, want %d, one for each variable", cols, m.Dim())
+	}
+	return err
+}
+
+// squareMatrix copies a matrix that has a row and a column for each variable. An absent one is zero.
+func squareMatrix(m *model.Game, path string, a mat.Matrix) (*sparse.Matrix, error) {
+	if absent(a) {
+		return sparse.Zero(m.Dim(), m.Dim()), nil
+	}
+	if err := checkColumns(m, path, a); err != nil {
 		return nil, err
 	}
-	if cols != m.Dim() {
-		return nil, fieldError(path, -1, "has %d columns, want %d, one for each variable", cols, m.Dim())
+	if rows, _ := a.Dims(); rows != m.Dim() {
+		return nil, fieldError(path, -1, "has %d rows, want %d", rows, m.Dim())
 	}
 	s := sparse.From(a)
 	if r, j, found := s.NonFinite(); found {
@@ -62,17 +70,19 @@ func finiteMatrix(m *model.Game, path string, a mat.Matrix) (*sparse.Matrix, *Fi
 	return s, nil
 }
 
-// squareMatrix copies a matrix that also has a row for each variable. An absent one is zero.
-func squareMatrix(m *model.Game, path string, a mat.Matrix) (*sparse.Matrix, error) {
-	if absent(a) {
-		return sparse.Zero(m.Dim(), m.Dim()), nil
+// sideBySide returns the matrix [left right].
+func sideBySide(left, right *sparse.Matrix) *sparse.Matrix {
+	both := sparse.New(left.Cols+right.Cols, left.Rows(), len(left.Value)+len(right.Value))
+	for r := range left.Rows() {
+		index, value := left.Row(r)
+		both.Index = append(both.Index, index...)
+		both.Value = append(both.Value, value...)
+		index, value = right.Row(r)
+		for _, j := range index {
+			both.Index = append(both.Index, int32(left.Cols)+j)
+		}
+		both.Value = append(both.Value, value...)
+		both.EndRow()
 	}
-	s, err := finiteMatrix(m, path, a)
-	if err != nil {
-		return nil, err
-	}
-	if s.Rows() != m.Dim() {
-		return nil, fieldError(path, -1, "has %d rows, want %d", s.Rows(), m.Dim())
-	}
-	return s, nil
+	return both
 }

@@ -1,6 +1,7 @@
 package gamefile
 
 import (
+	"bytes"
 	"strconv"
 
 	"gonum.org/v1/gonum/mat"
@@ -71,6 +72,9 @@ func (r *reader) sparse(s *sparseObject, random *[]game.RandomEntry) mat.Matrix 
 	case !r.isList(value(r.space(int(list) + 1))):
 		add(list) // one entry, flattened
 	default:
+		const shortestEntry = len("[0,0,0],")
+		text := r.text[list:r.skip(list)]
+		entries = make([]operator.Entry, 0, min(bytes.Count(text, []byte("[")), len(text)/shortestEntry))
 		for triplet := range r.children(list) {
 			add(triplet)
 		}

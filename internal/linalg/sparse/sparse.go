@@ -114,16 +114,17 @@ func (m *Matrix) reserve() []int {
 // From copies a gonum matrix. It visits only the entries of a mat.NonZeroDoer.
 func From(a mat.Matrix) *Matrix {
 	if t, ok := a.(mat.Transpose); ok {
-		return From(t.Matrix).Transpose()
+		return FromTranspose(t.Matrix)
+	}
+	if dense, ok := a.(mat.RawMatrixer); ok {
+		raw := dense.RawMatrix()
+		return fromStrided(raw.Data, raw.Rows, raw.Cols, raw.Stride, 1)
 	}
 	rows, cols := a.Dims()
 	if doer, ok := a.(mat.NonZeroDoer); ok {
 		return FromEntries(rows, cols, doer.DoNonZero)
 	}
 	m, row := New(cols, rows, 0), make([]float64, cols)
-	if _, ok := a.(mat.RawMatrixer); ok {
-		m = New(cols, rows, rows*cols)
-	}
 	for i := range rows {
 		for j, v := range mat.Row(row, i, a) {
 			m.Add(j, v)
@@ -131,6 +132,33 @@ func From(a mat.Matrix) *Matrix {
 		m.EndRow()
 	}
 	return m
+}
+
+// FromTranspose copies the transpose of a gonum matrix.
+func FromTranspose(a mat.Matrix) *Matrix {
+	if dense, ok := a.(mat.RawMatrixer); ok {
+		raw := dense.RawMatrix()
+		return fromStrided(raw.Data, raw.Cols, raw.Rows, 1, raw.Stride)
+	}
+	return From(a).Transpose()
+}
+
+// fromStrided copies a dense matrix whose entry (i, j) is data[i·rowStride + j·colStride].
+func fromStrided(data []float64, rows, cols, rowStride, colStride int) *Matrix {
+	start := make([]int, rows+1)
+	index := make([]int32, rows*cols)
+	value := make([]float64, rows*cols)
+	count := 0
+	for i := range rows {
+		for j := range cols {
+			if v := data[i*rowStride+j*colStride]; v != 0 {
+				index[count], value[count] = int32(j), v
+				count++
+			}
+		}
+		start[i+1] = count
+	}
+	return &Matrix{Cols: cols, Start: start, Index: index[:count], Value: value[:count]}
 }
 
 // Rows returns the number of rows.
