@@ -57,10 +57,10 @@ func ownBlocks(m *model.Game) (blocks *sparse.Matrix, diagonal bool) {
 	for i := range m.Agents() {
 		lo, hi := m.Starts[i], m.Starts[i+1]
 		for j := lo; j < hi; j++ {
-			for k := lo; k < hi; k++ {
-				entry := m.Affine.Matrix.At(j, k)
-				blocks.Add(k-lo, entry)
-				diagonal = diagonal && (k == j || entry == 0)
+			columns, values := model.RowWithin(m.Affine.Matrix, j, lo, hi)
+			for e, k := range columns {
+				blocks.Add(int(k)-lo, values[e])
+				diagonal = diagonal && (int(k) == j || values[e] == 0)
 			}
 			blocks.EndRow()
 		}
