@@ -7,6 +7,7 @@ import (
 
 	"github.com/sgne-go/sgne/internal/base/kernel"
 	"github.com/sgne-go/sgne/internal/linalg/sparse"
+	"github.com/sgne-go/sgne/internal/model"
 	"github.com/sgne-go/sgne/operator"
 )
 
@@ -43,7 +44,7 @@ func Proximal(dim int, b operator.Resolvent, step Schedule) (Backward, error) {
 // triangular, so x⁺ comes first and y⁺ follows from 2x⁺ − x. Φ is positive
 // definite if ασ‖K‖² < 1.
 func PrimalDual(primal, dual operator.Resolvent, coupling mat.Matrix, primalStep, dualStep float64) (Backward, error) {
-	if coupling == nil {
+	if model.NilMatrix(coupling) {
 		return nil, fmt.Errorf("splitting: the coupling matrix is nil")
 	}
 	m, n := coupling.Dims()
@@ -55,7 +56,11 @@ func PrimalDual(primal, dual operator.Resolvent, coupling mat.Matrix, primalStep
 	if err != nil {
 		return nil, fmt.Errorf("%w (dual)", err)
 	}
-	link, u, v := sparse.From(coupling), make([]float64, n), make([]float64, m)
+	link := sparse.From(coupling)
+	if i, j, found := link.NonFinite(); found {
+		return nil, fmt.Errorf("splitting: coupling[%d][%d] is %v", i, j, link.At(i, j))
+	}
+	u, v := make([]float64, n), make([]float64, m)
 	return func(dst, w, a []float64, k int) error {
 		if len(w) != n+m {
 			return sizeError(len(w), n+m)

@@ -67,7 +67,7 @@ func NewProblem(local operator.Product, a mat.Matrix, b []float64, equalities in
 
 func newConstraints(a mat.Matrix, b []float64, equalities, dim int) (saddle.Constraints, error) {
 	matrix := sparse.Zero(0, dim)
-	if !model.Nil(a) {
+	if !model.NilMatrix(a) {
 		matrix = sparse.From(a)
 	}
 	i, j, nonFinite := matrix.NonFinite()

@@ -2,6 +2,7 @@ package splitting_test
 
 import (
 	"context"
+	"math"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -68,4 +69,13 @@ func TestSchedule(t *testing.T) {
 	for _, bad := range []splitting.Schedule{{}, {Scale: 1, Power: 1}, {Scale: 1, Shift: 1, Power: -1}} {
 		assert.Error(t, bad.Validate())
 	}
+}
+
+func TestPrimalDualRefusesABadMatrix(t *testing.T) {
+	for _, coupling := range []mat.Matrix{nil, (*mat.Dense)(nil), (*mat.SymDense)(nil), (*operator.Sparse)(nil), (*mat.Dense)(nil).T()} {
+		_, err := splitting.PrimalDual(operator.Box{}, operator.Box{}, coupling, 1, 1)
+		assert.ErrorContains(t, err, "the coupling matrix is nil", "%T", coupling)
+	}
+	_, err := splitting.PrimalDual(operator.Box{}, operator.Box{}, mat.NewDense(1, 2, []float64{1, math.NaN()}), 1, 1)
+	assert.ErrorContains(t, err, "coupling[0][1] is NaN")
 }
