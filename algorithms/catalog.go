@@ -1,6 +1,7 @@
 package algorithms
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"reflect"
@@ -53,6 +54,15 @@ func nameOf(method Method) string {
 // A structure is what a method cannot run without. It returns why a game does
 // not have it, or "" if it does.
 type structure func(*model.Game) (reason string)
+
+// onlySchemeConstraints is the structure that every scheme needs, a user's own too.
+// The parts of a scheme, and the residual that the driver measures, know no others.
+func onlySchemeConstraints(m *model.Game) string {
+	if len(m.Rows.B) > 0 {
+		return "the game has nonlinear constraints or constraints that an agent owns, which only Solve takes"
+	}
+	return ""
+}
 
 func anyGame(*model.Game) string { return "" }
 
@@ -134,8 +144,9 @@ type Fit struct {
 // Fits returns the fit of every published method to a game with these constants.
 func Fits(g *game.Game, c game.Constants) []Fit {
 	fits := make([]Fit, len(catalog))
+	m := model.Of(g)
 	for i, e := range catalog {
-		if reason := e.structure(model.Of(g)); reason != "" {
+		if reason := cmp.Or(onlySchemeConstraints(m), e.structure(m)); reason != "" {
 			fits[i] = Fit{Method: e.name, Reason: reason}
 		} else {
 			fits[i] = Fit{Method: e.name, Applies: true, Reason: e.assumption.unmet(c)}

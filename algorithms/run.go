@@ -43,6 +43,9 @@ func checkRun(g *game.Game, method Method, s *Settings) error {
 	if method == nil {
 		return errors.New("algorithms: the method is nil")
 	}
+	if reason := onlySchemeConstraints(model.Of(g)); reason != "" {
+		return fmt.Errorf("algorithms: %s: %w: %s", nameOf(method), ErrStructure, reason)
+	}
 	if s.StandardError > 0 {
 		return settingError("standarderror", "only Solve finds standard errors")
 	}
