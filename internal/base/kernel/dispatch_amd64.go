@@ -93,31 +93,3 @@ func (a *Adjacency) mixVector(dst, v, own []float64, width int, start []int, kee
 		mixAVX2(&dst[0], &v[0], &own[0], width, rows, &start[0], &a.To[0], &a.Weight[0], keep, scale, firstLanes(width&3))
 	}
 }
-
-// gemmVector tiles the product without packing it. A panel of B, depth rows by
-// one tile, stays in the first cache while a band of A goes by from the second.
-func gemmVector(m, n, k int, alpha float64, a []float64, aRow, aCol int, b []float64, ldb int, c []float64, ldc int) {
-	const depth, band = 128, 256
-	lanes, tall, pair, row := 4, tileTallAVX2, tilePairAVX2, tileRowAVX2
-	if level == AVX512 {
-		lanes, tall, pair, row = 8, tileTallAVX512, tilePairAVX512, tileRowAVX512
-	}
-	for p := 0; p < k; p += depth {
-		for top := 0; top < m; top += band {
-			end := min(m, top+band)
-			for j := 0; j < n; j += 2 * lanes {
-				mask := firstLanes(min(n-j, 2*lanes))
-				for i := top; i < end; {
-					tile, rows := row, 1
-					if end-i >= lanes {
-						tile, rows = tall, lanes
-					} else if end-i >= 2 {
-						tile, rows = pair, 2
-					}
-					tile(&c[i*ldc+j], &a[i*aRow+p*aCol], &b[p*ldb+j], min(depth, k-p), 8*ldc, 8*aRow, 8*aCol, 8*ldb, alpha, mask)
-					i += rows
-				}
-			}
-		}
-	}
-}

@@ -22,3 +22,9 @@ func (*Adjacency) mixVector(_, _, _ []float64, _ int, _ []int, _, _ float64) { p
 func gemmVector(_, _, _ int, _ float64, _ []float64, _, _ int, _ []float64, _ int, _ []float64, _ int) {
 	panic(noVector)
 }
+
+func gemvVector(_ []float64, _ float64, _ []float64, _ int, _ []float64) { panic(noVector) }
+func swapVector(_, _ []float64)                                          { panic(noVector) }
+func eliminateVector(_, _ int, _ []float64, _ int, _ float64) int        { panic(noVector) }
+
+func substituteVector(_ int, _ []float64, _ int, _, _ []float64, _ int) { panic(noVector) }

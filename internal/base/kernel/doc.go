@@ -2,8 +2,9 @@
 // Laplacian product and dense linear algebra.
 //
 // Each kernel exists for AVX-512, for AVX2 and in portable Go, which the build
-// tag purego selects. All but Gemm give the same bits in the three forms: they
-// fuse no operations and keep one order of summation.
+// tag purego selects. The matrix kernels, which are Gemm, Gemv, Substitute and
+// Eliminate, round differently in the three forms. All others give the same
+// bits: they fuse no operations and keep one order of summation.
 package kernel
 
 //go:generate go run -C gen . -out ../kernel_amd64.s -stubs ../stubs_amd64.go -pkg kernel

@@ -1637,167 +1637,1009 @@ next:
 	VZEROUPPER
 	RET
 
-// func tileTallAVX2(c *float64, a *float64, b *float64, k int, cRow int, aRow int, aCol int, bRow int, alpha float64, mask *int64)
+// func strip1AVX2(c *float64, a *float64, b *float64, m int, k int, cRow int, aRow int, aCol int, bRow int, alpha float64, mask *int64)
 // Requires: AVX, FMA3
-TEXT ·tileTallAVX2(SB), $0-80
-	MOVQ    a+8(FP), AX
-	MOVQ    b+16(FP), CX
-	MOVQ    k+24(FP), DX
-	MOVQ    aRow+40(FP), BX
-	MOVQ    aCol+48(FP), SI
-	MOVQ    bRow+56(FP), DI
-	MOVQ    mask+72(FP), R8
+TEXT ·strip1AVX2(SB), $0-88
+	MOVQ    c+0(FP), AX
+	MOVQ    a+8(FP), CX
+	MOVQ    m+24(FP), DX
+	MOVQ    aRow+48(FP), BX
+	MOVQ    aCol+56(FP), SI
+	MOVQ    bRow+64(FP), DI
+	MOVQ    mask+80(FP), R8
 	VMOVUPD (R8), Y0
-	VMOVUPD 32(R8), Y1
-	LEAQ    (AX)(BX*2), R8
-	VXORPD  Y2, Y2, Y2
-	VXORPD  Y3, Y3, Y3
-	VXORPD  Y4, Y4, Y4
-	VXORPD  Y5, Y5, Y5
-	VXORPD  Y6, Y6, Y6
-	VXORPD  Y7, Y7, Y7
-	VXORPD  Y8, Y8, Y8
-	VXORPD  Y9, Y9, Y9
 
-each:
-	VMASKMOVPD   (CX), Y0, Y10
-	VMASKMOVPD   32(CX), Y1, Y11
-	VBROADCASTSD (AX), Y12
-	VFMADD231PD  Y10, Y12, Y2
-	VFMADD231PD  Y11, Y12, Y3
-	VBROADCASTSD (AX)(BX*1), Y12
-	VFMADD231PD  Y10, Y12, Y4
-	VFMADD231PD  Y11, Y12, Y5
-	VBROADCASTSD (R8), Y12
-	VFMADD231PD  Y10, Y12, Y6
-	VFMADD231PD  Y11, Y12, Y7
-	VBROADCASTSD (R8)(BX*1), Y12
-	VFMADD231PD  Y10, Y12, Y8
-	VFMADD231PD  Y11, Y12, Y9
-	ADDQ         SI, AX
-	ADDQ         SI, R8
-	ADDQ         DI, CX
-	DECQ         DX
-	JNZ          each
-	MOVQ         c+0(FP), AX
-	MOVQ         cRow+32(FP), CX
-	VBROADCASTSD alpha+64(FP), Y10
-	VMASKMOVPD   (AX), Y0, Y11
-	VFMADD231PD  Y2, Y10, Y11
-	VMASKMOVPD   Y11, Y0, (AX)
-	VMASKMOVPD   32(AX), Y1, Y2
-	VFMADD231PD  Y3, Y10, Y2
-	VMASKMOVPD   Y2, Y1, 32(AX)
-	ADDQ         CX, AX
-	VMASKMOVPD   (AX), Y0, Y2
-	VFMADD231PD  Y4, Y10, Y2
-	VMASKMOVPD   Y2, Y0, (AX)
-	VMASKMOVPD   32(AX), Y1, Y2
-	VFMADD231PD  Y5, Y10, Y2
-	VMASKMOVPD   Y2, Y1, 32(AX)
-	ADDQ         CX, AX
-	VMASKMOVPD   (AX), Y0, Y2
-	VFMADD231PD  Y6, Y10, Y2
-	VMASKMOVPD   Y2, Y0, (AX)
-	VMASKMOVPD   32(AX), Y1, Y2
-	VFMADD231PD  Y7, Y10, Y2
-	VMASKMOVPD   Y2, Y1, 32(AX)
-	ADDQ         CX, AX
-	VMASKMOVPD   (AX), Y0, Y2
-	VFMADD231PD  Y8, Y10, Y2
-	VMASKMOVPD   Y2, Y0, (AX)
-	VMASKMOVPD   32(AX), Y1, Y0
-	VFMADD231PD  Y9, Y10, Y0
-	VMASKMOVPD   Y0, Y1, 32(AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
+rows4:
+	CMPQ   DX, $0x00000004
+	JL     rows4done
+	VXORPD Y1, Y1, Y1
+	VXORPD Y2, Y2, Y2
+	VXORPD Y3, Y3, Y3
+	VXORPD Y4, Y4, Y4
+	MOVQ   CX, R8
+	LEAQ   (R8)(BX*2), R9
+	ADDQ   BX, R9
+	MOVQ   b+16(FP), R10
+	MOVQ   k+32(FP), R11
 
-// func tilePairAVX2(c *float64, a *float64, b *float64, k int, cRow int, aRow int, aCol int, bRow int, alpha float64, mask *int64)
-// Requires: AVX, FMA3
-TEXT ·tilePairAVX2(SB), $0-80
-	MOVQ    a+8(FP), AX
-	MOVQ    b+16(FP), CX
-	MOVQ    k+24(FP), DX
-	MOVQ    aRow+40(FP), BX
-	MOVQ    aCol+48(FP), SI
-	MOVQ    bRow+56(FP), DI
-	MOVQ    mask+72(FP), R8
-	VMOVUPD (R8), Y0
-	VMOVUPD 32(R8), Y1
-	VXORPD  Y2, Y2, Y2
-	VXORPD  Y3, Y3, Y3
-	VXORPD  Y4, Y4, Y4
-	VXORPD  Y5, Y5, Y5
-
-each:
-	VMASKMOVPD   (CX), Y0, Y6
-	VMASKMOVPD   32(CX), Y1, Y7
-	VBROADCASTSD (AX), Y8
-	VFMADD231PD  Y6, Y8, Y2
-	VFMADD231PD  Y7, Y8, Y3
-	VBROADCASTSD (AX)(BX*1), Y8
-	VFMADD231PD  Y6, Y8, Y4
-	VFMADD231PD  Y7, Y8, Y5
-	ADDQ         SI, AX
-	ADDQ         DI, CX
-	DECQ         DX
-	JNZ          each
-	MOVQ         c+0(FP), AX
-	MOVQ         cRow+32(FP), CX
-	VBROADCASTSD alpha+64(FP), Y6
-	VMASKMOVPD   (AX), Y0, Y7
-	VFMADD231PD  Y2, Y6, Y7
-	VMASKMOVPD   Y7, Y0, (AX)
-	VMASKMOVPD   32(AX), Y1, Y2
-	VFMADD231PD  Y3, Y6, Y2
-	VMASKMOVPD   Y2, Y1, 32(AX)
-	ADDQ         CX, AX
-	VMASKMOVPD   (AX), Y0, Y2
-	VFMADD231PD  Y4, Y6, Y2
-	VMASKMOVPD   Y2, Y0, (AX)
-	VMASKMOVPD   32(AX), Y1, Y0
-	VFMADD231PD  Y5, Y6, Y0
-	VMASKMOVPD   Y0, Y1, 32(AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
-
-// func tileRowAVX2(c *float64, a *float64, b *float64, k int, cRow int, aRow int, aCol int, bRow int, alpha float64, mask *int64)
-// Requires: AVX, FMA3
-TEXT ·tileRowAVX2(SB), $0-80
-	MOVQ    a+8(FP), AX
-	MOVQ    b+16(FP), CX
-	MOVQ    k+24(FP), DX
-	MOVQ    aRow+40(FP), BX
-	MOVQ    aCol+48(FP), BX
-	MOVQ    bRow+56(FP), SI
-	MOVQ    mask+72(FP), DI
-	VMOVUPD (DI), Y0
-	VMOVUPD 32(DI), Y1
-	VXORPD  Y2, Y2, Y2
-	VXORPD  Y3, Y3, Y3
-
-each:
-	VMASKMOVPD   (CX), Y0, Y4
-	VMASKMOVPD   32(CX), Y1, Y5
-	VBROADCASTSD (AX), Y6
-	VFMADD231PD  Y4, Y6, Y2
+rows4step:
+	VMASKMOVPD   (R10), Y0, Y5
+	VBROADCASTSD (R8), Y6
+	VFMADD231PD  Y5, Y6, Y1
+	VBROADCASTSD (R8)(BX*1), Y6
+	VFMADD231PD  Y5, Y6, Y2
+	VBROADCASTSD (R8)(BX*2), Y6
 	VFMADD231PD  Y5, Y6, Y3
-	ADDQ         BX, AX
-	ADDQ         SI, CX
-	DECQ         DX
-	JNZ          each
-	MOVQ         c+0(FP), AX
-	MOVQ         cRow+32(FP), CX
-	VBROADCASTSD alpha+64(FP), Y4
+	VBROADCASTSD (R9), Y6
+	VFMADD231PD  Y5, Y6, Y4
+	ADDQ         SI, R8
+	ADDQ         SI, R9
+	ADDQ         DI, R10
+	DECQ         R11
+	JNZ          rows4step
+	MOVQ         cRow+40(FP), R8
+	VBROADCASTSD alpha+72(FP), Y5
+	VMASKMOVPD   (AX), Y0, Y6
+	VFMADD231PD  Y1, Y5, Y6
+	VMASKMOVPD   Y6, Y0, (AX)
+	ADDQ         R8, AX
+	VMASKMOVPD   (AX), Y0, Y1
+	VFMADD231PD  Y2, Y5, Y1
+	VMASKMOVPD   Y1, Y0, (AX)
+	ADDQ         R8, AX
+	VMASKMOVPD   (AX), Y0, Y1
+	VFMADD231PD  Y3, Y5, Y1
+	VMASKMOVPD   Y1, Y0, (AX)
+	ADDQ         R8, AX
+	VMASKMOVPD   (AX), Y0, Y1
+	VFMADD231PD  Y4, Y5, Y1
+	VMASKMOVPD   Y1, Y0, (AX)
+	ADDQ         R8, AX
+	LEAQ         (CX)(BX*4), CX
+	SUBQ         $0x00000004, DX
+	JMP          rows4
+
+rows4done:
+rows2:
+	CMPQ   DX, $0x00000002
+	JL     rows2done
+	VXORPD Y1, Y1, Y1
+	VXORPD Y2, Y2, Y2
+	MOVQ   CX, R8
+	MOVQ   b+16(FP), R9
+	MOVQ   k+32(FP), R10
+
+rows2step:
+	VMASKMOVPD   (R9), Y0, Y3
+	VBROADCASTSD (R8), Y4
+	VFMADD231PD  Y3, Y4, Y1
+	VBROADCASTSD (R8)(BX*1), Y4
+	VFMADD231PD  Y3, Y4, Y2
+	ADDQ         SI, R8
+	ADDQ         DI, R9
+	DECQ         R10
+	JNZ          rows2step
+	MOVQ         cRow+40(FP), R8
+	VBROADCASTSD alpha+72(FP), Y3
+	VMASKMOVPD   (AX), Y0, Y4
+	VFMADD231PD  Y1, Y3, Y4
+	VMASKMOVPD   Y4, Y0, (AX)
+	ADDQ         R8, AX
+	VMASKMOVPD   (AX), Y0, Y1
+	VFMADD231PD  Y2, Y3, Y1
+	VMASKMOVPD   Y1, Y0, (AX)
+	ADDQ         R8, AX
+	LEAQ         (CX)(BX*2), CX
+	SUBQ         $0x00000002, DX
+	JMP          rows2
+
+rows2done:
+rows1:
+	CMPQ   DX, $0x00000001
+	JL     rows1done
+	VXORPD Y1, Y1, Y1
+	MOVQ   CX, R8
+	MOVQ   b+16(FP), R9
+	MOVQ   k+32(FP), R10
+
+rows1step:
+	VMASKMOVPD   (R9), Y0, Y2
+	VBROADCASTSD (R8), Y3
+	VFMADD231PD  Y2, Y3, Y1
+	ADDQ         SI, R8
+	ADDQ         DI, R9
+	DECQ         R10
+	JNZ          rows1step
+	MOVQ         cRow+40(FP), R8
+	VBROADCASTSD alpha+72(FP), Y2
+	VMASKMOVPD   (AX), Y0, Y3
+	VFMADD231PD  Y1, Y2, Y3
+	VMASKMOVPD   Y3, Y0, (AX)
+	ADDQ         R8, AX
+	LEAQ         (CX)(BX*1), CX
+	SUBQ         $0x00000001, DX
+	JMP          rows1
+
+rows1done:
+	VZEROUPPER
+	RET
+
+// func strip2AVX2(c *float64, a *float64, b *float64, m int, k int, cRow int, aRow int, aCol int, bRow int, alpha float64, mask *int64)
+// Requires: AVX, FMA3
+TEXT ·strip2AVX2(SB), $0-88
+	MOVQ    c+0(FP), AX
+	MOVQ    a+8(FP), CX
+	MOVQ    m+24(FP), DX
+	MOVQ    aRow+48(FP), BX
+	MOVQ    aCol+56(FP), SI
+	MOVQ    bRow+64(FP), DI
+	MOVQ    mask+80(FP), R8
+	VMOVUPD (R8), Y0
+
+rows4:
+	CMPQ   DX, $0x00000004
+	JL     rows4done
+	VXORPD Y1, Y1, Y1
+	VXORPD Y2, Y2, Y2
+	VXORPD Y3, Y3, Y3
+	VXORPD Y4, Y4, Y4
+	VXORPD Y5, Y5, Y5
+	VXORPD Y6, Y6, Y6
+	VXORPD Y7, Y7, Y7
+	VXORPD Y8, Y8, Y8
+	MOVQ   CX, R8
+	LEAQ   (R8)(BX*2), R9
+	ADDQ   BX, R9
+	MOVQ   b+16(FP), R10
+	MOVQ   k+32(FP), R11
+
+rows4step:
+	VMOVUPD      (R10), Y9
+	VMASKMOVPD   32(R10), Y0, Y10
+	VBROADCASTSD (R8), Y11
+	VFMADD231PD  Y9, Y11, Y1
+	VFMADD231PD  Y10, Y11, Y2
+	VBROADCASTSD (R8)(BX*1), Y11
+	VFMADD231PD  Y9, Y11, Y3
+	VFMADD231PD  Y10, Y11, Y4
+	VBROADCASTSD (R8)(BX*2), Y11
+	VFMADD231PD  Y9, Y11, Y5
+	VFMADD231PD  Y10, Y11, Y6
+	VBROADCASTSD (R9), Y11
+	VFMADD231PD  Y9, Y11, Y7
+	VFMADD231PD  Y10, Y11, Y8
+	ADDQ         SI, R8
+	ADDQ         SI, R9
+	ADDQ         DI, R10
+	DECQ         R11
+	JNZ          rows4step
+	MOVQ         cRow+40(FP), R8
+	VBROADCASTSD alpha+72(FP), Y9
+	VMOVUPD      (AX), Y10
+	VFMADD231PD  Y1, Y9, Y10
+	VMOVUPD      Y10, (AX)
+	VMASKMOVPD   32(AX), Y0, Y1
+	VFMADD231PD  Y2, Y9, Y1
+	VMASKMOVPD   Y1, Y0, 32(AX)
+	ADDQ         R8, AX
+	VMOVUPD      (AX), Y1
+	VFMADD231PD  Y3, Y9, Y1
+	VMOVUPD      Y1, (AX)
+	VMASKMOVPD   32(AX), Y0, Y1
+	VFMADD231PD  Y4, Y9, Y1
+	VMASKMOVPD   Y1, Y0, 32(AX)
+	ADDQ         R8, AX
+	VMOVUPD      (AX), Y1
+	VFMADD231PD  Y5, Y9, Y1
+	VMOVUPD      Y1, (AX)
+	VMASKMOVPD   32(AX), Y0, Y1
+	VFMADD231PD  Y6, Y9, Y1
+	VMASKMOVPD   Y1, Y0, 32(AX)
+	ADDQ         R8, AX
+	VMOVUPD      (AX), Y1
+	VFMADD231PD  Y7, Y9, Y1
+	VMOVUPD      Y1, (AX)
+	VMASKMOVPD   32(AX), Y0, Y1
+	VFMADD231PD  Y8, Y9, Y1
+	VMASKMOVPD   Y1, Y0, 32(AX)
+	ADDQ         R8, AX
+	LEAQ         (CX)(BX*4), CX
+	SUBQ         $0x00000004, DX
+	JMP          rows4
+
+rows4done:
+rows2:
+	CMPQ   DX, $0x00000002
+	JL     rows2done
+	VXORPD Y1, Y1, Y1
+	VXORPD Y2, Y2, Y2
+	VXORPD Y3, Y3, Y3
+	VXORPD Y4, Y4, Y4
+	MOVQ   CX, R8
+	MOVQ   b+16(FP), R9
+	MOVQ   k+32(FP), R10
+
+rows2step:
+	VMOVUPD      (R9), Y5
+	VMASKMOVPD   32(R9), Y0, Y6
+	VBROADCASTSD (R8), Y7
+	VFMADD231PD  Y5, Y7, Y1
+	VFMADD231PD  Y6, Y7, Y2
+	VBROADCASTSD (R8)(BX*1), Y7
+	VFMADD231PD  Y5, Y7, Y3
+	VFMADD231PD  Y6, Y7, Y4
+	ADDQ         SI, R8
+	ADDQ         DI, R9
+	DECQ         R10
+	JNZ          rows2step
+	MOVQ         cRow+40(FP), R8
+	VBROADCASTSD alpha+72(FP), Y5
+	VMOVUPD      (AX), Y6
+	VFMADD231PD  Y1, Y5, Y6
+	VMOVUPD      Y6, (AX)
+	VMASKMOVPD   32(AX), Y0, Y1
+	VFMADD231PD  Y2, Y5, Y1
+	VMASKMOVPD   Y1, Y0, 32(AX)
+	ADDQ         R8, AX
+	VMOVUPD      (AX), Y1
+	VFMADD231PD  Y3, Y5, Y1
+	VMOVUPD      Y1, (AX)
+	VMASKMOVPD   32(AX), Y0, Y1
+	VFMADD231PD  Y4, Y5, Y1
+	VMASKMOVPD   Y1, Y0, 32(AX)
+	ADDQ         R8, AX
+	LEAQ         (CX)(BX*2), CX
+	SUBQ         $0x00000002, DX
+	JMP          rows2
+
+rows2done:
+rows1:
+	CMPQ   DX, $0x00000001
+	JL     rows1done
+	VXORPD Y1, Y1, Y1
+	VXORPD Y2, Y2, Y2
+	MOVQ   CX, R8
+	MOVQ   b+16(FP), R9
+	MOVQ   k+32(FP), R10
+
+rows1step:
+	VMOVUPD      (R9), Y3
+	VMASKMOVPD   32(R9), Y0, Y4
+	VBROADCASTSD (R8), Y5
+	VFMADD231PD  Y3, Y5, Y1
+	VFMADD231PD  Y4, Y5, Y2
+	ADDQ         SI, R8
+	ADDQ         DI, R9
+	DECQ         R10
+	JNZ          rows1step
+	MOVQ         cRow+40(FP), R8
+	VBROADCASTSD alpha+72(FP), Y3
+	VMOVUPD      (AX), Y4
+	VFMADD231PD  Y1, Y3, Y4
+	VMOVUPD      Y4, (AX)
+	VMASKMOVPD   32(AX), Y0, Y1
+	VFMADD231PD  Y2, Y3, Y1
+	VMASKMOVPD   Y1, Y0, 32(AX)
+	ADDQ         R8, AX
+	LEAQ         (CX)(BX*1), CX
+	SUBQ         $0x00000001, DX
+	JMP          rows1
+
+rows1done:
+	VZEROUPPER
+	RET
+
+// func strip3AVX2(c *float64, a *float64, b *float64, m int, k int, cRow int, aRow int, aCol int, bRow int, alpha float64, mask *int64)
+// Requires: AVX, FMA3
+TEXT ·strip3AVX2(SB), $0-88
+	MOVQ c+0(FP), AX
+	MOVQ a+8(FP), CX
+	MOVQ m+24(FP), DX
+	MOVQ aRow+48(FP), BX
+	MOVQ aCol+56(FP), SI
+	MOVQ bRow+64(FP), DI
+
+rows4:
+	CMPQ   DX, $0x00000004
+	JL     rows4done
+	VXORPD Y0, Y0, Y0
+	VXORPD Y1, Y1, Y1
+	VXORPD Y2, Y2, Y2
+	VXORPD Y3, Y3, Y3
+	VXORPD Y4, Y4, Y4
+	VXORPD Y5, Y5, Y5
+	VXORPD Y6, Y6, Y6
+	VXORPD Y7, Y7, Y7
+	VXORPD Y8, Y8, Y8
+	VXORPD Y9, Y9, Y9
+	VXORPD Y10, Y10, Y10
+	VXORPD Y11, Y11, Y11
+	MOVQ   CX, R8
+	LEAQ   (R8)(BX*2), R9
+	ADDQ   BX, R9
+	MOVQ   b+16(FP), R10
+	MOVQ   k+32(FP), R11
+
+rows4step:
+	VMOVUPD      (R10), Y12
+	VMOVUPD      32(R10), Y13
+	VMOVUPD      64(R10), Y14
+	VBROADCASTSD (R8), Y15
+	VFMADD231PD  Y12, Y15, Y0
+	VFMADD231PD  Y13, Y15, Y1
+	VFMADD231PD  Y14, Y15, Y2
+	VBROADCASTSD (R8)(BX*1), Y15
+	VFMADD231PD  Y12, Y15, Y3
+	VFMADD231PD  Y13, Y15, Y4
+	VFMADD231PD  Y14, Y15, Y5
+	VBROADCASTSD (R8)(BX*2), Y15
+	VFMADD231PD  Y12, Y15, Y6
+	VFMADD231PD  Y13, Y15, Y7
+	VFMADD231PD  Y14, Y15, Y8
+	VBROADCASTSD (R9), Y15
+	VFMADD231PD  Y12, Y15, Y9
+	VFMADD231PD  Y13, Y15, Y10
+	VFMADD231PD  Y14, Y15, Y11
+	ADDQ         SI, R8
+	ADDQ         SI, R9
+	ADDQ         DI, R10
+	DECQ         R11
+	JNZ          rows4step
+	MOVQ         cRow+40(FP), R8
+	VBROADCASTSD alpha+72(FP), Y12
+	VMOVUPD      (AX), Y13
+	VFMADD231PD  Y0, Y12, Y13
+	VMOVUPD      Y13, (AX)
+	VMOVUPD      32(AX), Y0
+	VFMADD231PD  Y1, Y12, Y0
+	VMOVUPD      Y0, 32(AX)
+	VMOVUPD      64(AX), Y0
+	VFMADD231PD  Y2, Y12, Y0
+	VMOVUPD      Y0, 64(AX)
+	ADDQ         R8, AX
+	VMOVUPD      (AX), Y0
+	VFMADD231PD  Y3, Y12, Y0
+	VMOVUPD      Y0, (AX)
+	VMOVUPD      32(AX), Y0
+	VFMADD231PD  Y4, Y12, Y0
+	VMOVUPD      Y0, 32(AX)
+	VMOVUPD      64(AX), Y0
+	VFMADD231PD  Y5, Y12, Y0
+	VMOVUPD      Y0, 64(AX)
+	ADDQ         R8, AX
+	VMOVUPD      (AX), Y0
+	VFMADD231PD  Y6, Y12, Y0
+	VMOVUPD      Y0, (AX)
+	VMOVUPD      32(AX), Y0
+	VFMADD231PD  Y7, Y12, Y0
+	VMOVUPD      Y0, 32(AX)
+	VMOVUPD      64(AX), Y0
+	VFMADD231PD  Y8, Y12, Y0
+	VMOVUPD      Y0, 64(AX)
+	ADDQ         R8, AX
+	VMOVUPD      (AX), Y0
+	VFMADD231PD  Y9, Y12, Y0
+	VMOVUPD      Y0, (AX)
+	VMOVUPD      32(AX), Y0
+	VFMADD231PD  Y10, Y12, Y0
+	VMOVUPD      Y0, 32(AX)
+	VMOVUPD      64(AX), Y0
+	VFMADD231PD  Y11, Y12, Y0
+	VMOVUPD      Y0, 64(AX)
+	ADDQ         R8, AX
+	LEAQ         (CX)(BX*4), CX
+	SUBQ         $0x00000004, DX
+	JMP          rows4
+
+rows4done:
+rows2:
+	CMPQ   DX, $0x00000002
+	JL     rows2done
+	VXORPD Y0, Y0, Y0
+	VXORPD Y1, Y1, Y1
+	VXORPD Y2, Y2, Y2
+	VXORPD Y3, Y3, Y3
+	VXORPD Y4, Y4, Y4
+	VXORPD Y5, Y5, Y5
+	MOVQ   CX, R8
+	MOVQ   b+16(FP), R9
+	MOVQ   k+32(FP), R10
+
+rows2step:
+	VMOVUPD      (R9), Y6
+	VMOVUPD      32(R9), Y7
+	VMOVUPD      64(R9), Y8
+	VBROADCASTSD (R8), Y9
+	VFMADD231PD  Y6, Y9, Y0
+	VFMADD231PD  Y7, Y9, Y1
+	VFMADD231PD  Y8, Y9, Y2
+	VBROADCASTSD (R8)(BX*1), Y9
+	VFMADD231PD  Y6, Y9, Y3
+	VFMADD231PD  Y7, Y9, Y4
+	VFMADD231PD  Y8, Y9, Y5
+	ADDQ         SI, R8
+	ADDQ         DI, R9
+	DECQ         R10
+	JNZ          rows2step
+	MOVQ         cRow+40(FP), R8
+	VBROADCASTSD alpha+72(FP), Y6
+	VMOVUPD      (AX), Y7
+	VFMADD231PD  Y0, Y6, Y7
+	VMOVUPD      Y7, (AX)
+	VMOVUPD      32(AX), Y0
+	VFMADD231PD  Y1, Y6, Y0
+	VMOVUPD      Y0, 32(AX)
+	VMOVUPD      64(AX), Y0
+	VFMADD231PD  Y2, Y6, Y0
+	VMOVUPD      Y0, 64(AX)
+	ADDQ         R8, AX
+	VMOVUPD      (AX), Y0
+	VFMADD231PD  Y3, Y6, Y0
+	VMOVUPD      Y0, (AX)
+	VMOVUPD      32(AX), Y0
+	VFMADD231PD  Y4, Y6, Y0
+	VMOVUPD      Y0, 32(AX)
+	VMOVUPD      64(AX), Y0
+	VFMADD231PD  Y5, Y6, Y0
+	VMOVUPD      Y0, 64(AX)
+	ADDQ         R8, AX
+	LEAQ         (CX)(BX*2), CX
+	SUBQ         $0x00000002, DX
+	JMP          rows2
+
+rows2done:
+rows1:
+	CMPQ   DX, $0x00000001
+	JL     rows1done
+	VXORPD Y0, Y0, Y0
+	VXORPD Y1, Y1, Y1
+	VXORPD Y2, Y2, Y2
+	MOVQ   CX, R8
+	MOVQ   b+16(FP), R9
+	MOVQ   k+32(FP), R10
+
+rows1step:
+	VMOVUPD      (R9), Y3
+	VMOVUPD      32(R9), Y4
+	VMOVUPD      64(R9), Y5
+	VBROADCASTSD (R8), Y6
+	VFMADD231PD  Y3, Y6, Y0
+	VFMADD231PD  Y4, Y6, Y1
+	VFMADD231PD  Y5, Y6, Y2
+	ADDQ         SI, R8
+	ADDQ         DI, R9
+	DECQ         R10
+	JNZ          rows1step
+	MOVQ         cRow+40(FP), R8
+	VBROADCASTSD alpha+72(FP), Y3
+	VMOVUPD      (AX), Y4
+	VFMADD231PD  Y0, Y3, Y4
+	VMOVUPD      Y4, (AX)
+	VMOVUPD      32(AX), Y0
+	VFMADD231PD  Y1, Y3, Y0
+	VMOVUPD      Y0, 32(AX)
+	VMOVUPD      64(AX), Y0
+	VFMADD231PD  Y2, Y3, Y0
+	VMOVUPD      Y0, 64(AX)
+	ADDQ         R8, AX
+	LEAQ         (CX)(BX*1), CX
+	SUBQ         $0x00000001, DX
+	JMP          rows1
+
+rows1done:
+	VZEROUPPER
+	RET
+
+// func gemvAVX2(y *float64, a *float64, x *float64, m int, n int, aRow int, alpha float64, mask *int64)
+// Requires: AVX, FMA3
+TEXT ·gemvAVX2(SB), $0-64
+	MOVQ         y+0(FP), AX
+	MOVQ         a+8(FP), CX
+	MOVQ         m+24(FP), DX
+	MOVQ         aRow+40(FP), BX
+	MOVQ         mask+56(FP), SI
+	VMOVUPD      (SI), Y0
+	VBROADCASTSD alpha+48(FP), Y1
+
+rows4:
+	CMPQ   DX, $0x00000004
+	JL     rows4done
+	VXORPD Y2, Y2, Y2
+	VXORPD Y3, Y3, Y3
+	VXORPD Y4, Y4, Y4
+	VXORPD Y5, Y5, Y5
+	MOVQ   CX, SI
+	LEAQ   (SI)(BX*2), DI
+	ADDQ   BX, DI
+	MOVQ   x+16(FP), R8
+	MOVQ   n+32(FP), R9
+
+rows4whole:
+	CMPQ        R9, $0x00000004
+	JL          rows4wholedone
+	VMOVUPD     (R8), Y6
+	VMOVUPD     (SI), Y7
+	VFMADD231PD Y7, Y6, Y2
+	VMOVUPD     (SI)(BX*1), Y7
+	VFMADD231PD Y7, Y6, Y3
+	VMOVUPD     (SI)(BX*2), Y7
+	VFMADD231PD Y7, Y6, Y4
+	VMOVUPD     (DI), Y7
+	VFMADD231PD Y7, Y6, Y5
+	ADDQ        $0x00000020, SI
+	ADDQ        $0x00000020, DI
+	ADDQ        $0x00000020, R8
+	SUBQ        $0x00000004, R9
+	JMP         rows4whole
+
+rows4wholedone:
+	TESTQ       R9, R9
+	JZ          rows4end
+	VMASKMOVPD  (R8), Y0, Y6
+	VMASKMOVPD  (SI), Y0, Y7
+	VFMADD231PD Y7, Y6, Y2
+	VMASKMOVPD  (SI)(BX*1), Y0, Y7
+	VFMADD231PD Y7, Y6, Y3
+	VMASKMOVPD  (SI)(BX*2), Y0, Y7
+	VFMADD231PD Y7, Y6, Y4
+	VMASKMOVPD  (DI), Y0, Y7
+	VFMADD231PD Y7, Y6, Y5
+
+rows4end:
+	VHADDPD      Y3, Y2, Y2
+	VEXTRACTF128 $0x01, Y2, X3
+	VADDPD       X2, X3, X3
+	VFMADD213PD  (AX), X1, X3
+	VMOVUPD      X3, (AX)
+	VHADDPD      Y5, Y4, Y4
+	VEXTRACTF128 $0x01, Y4, X2
+	VADDPD       X4, X2, X2
+	VFMADD213PD  16(AX), X1, X2
+	VMOVUPD      X2, 16(AX)
+	ADDQ         $0x20, AX
+	LEAQ         (CX)(BX*4), CX
+	SUBQ         $0x00000004, DX
+	JMP          rows4
+
+rows4done:
+rows2:
+	CMPQ   DX, $0x00000002
+	JL     rows2done
+	VXORPD Y2, Y2, Y2
+	VXORPD Y3, Y3, Y3
+	MOVQ   CX, SI
+	MOVQ   x+16(FP), DI
+	MOVQ   n+32(FP), R8
+
+rows2whole:
+	CMPQ        R8, $0x00000004
+	JL          rows2wholedone
+	VMOVUPD     (DI), Y4
+	VMOVUPD     (SI), Y5
+	VFMADD231PD Y5, Y4, Y2
+	VMOVUPD     (SI)(BX*1), Y5
+	VFMADD231PD Y5, Y4, Y3
+	ADDQ        $0x00000020, SI
+	ADDQ        $0x00000020, DI
+	SUBQ        $0x00000004, R8
+	JMP         rows2whole
+
+rows2wholedone:
+	TESTQ       R8, R8
+	JZ          rows2end
+	VMASKMOVPD  (DI), Y0, Y4
+	VMASKMOVPD  (SI), Y0, Y5
+	VFMADD231PD Y5, Y4, Y2
+	VMASKMOVPD  (SI)(BX*1), Y0, Y5
+	VFMADD231PD Y5, Y4, Y3
+
+rows2end:
+	VHADDPD      Y3, Y2, Y2
+	VEXTRACTF128 $0x01, Y2, X3
+	VADDPD       X2, X3, X3
+	VFMADD213PD  (AX), X1, X3
+	VMOVUPD      X3, (AX)
+	ADDQ         $0x10, AX
+	LEAQ         (CX)(BX*2), CX
+	SUBQ         $0x00000002, DX
+	JMP          rows2
+
+rows2done:
+rows1:
+	CMPQ   DX, $0x00000001
+	JL     rows1done
+	VXORPD Y2, Y2, Y2
+	MOVQ   CX, SI
+	MOVQ   x+16(FP), DI
+	MOVQ   n+32(FP), R8
+
+rows1whole:
+	CMPQ        R8, $0x00000004
+	JL          rows1wholedone
+	VMOVUPD     (DI), Y3
+	VMOVUPD     (SI), Y4
+	VFMADD231PD Y4, Y3, Y2
+	ADDQ        $0x00000020, SI
+	ADDQ        $0x00000020, DI
+	SUBQ        $0x00000004, R8
+	JMP         rows1whole
+
+rows1wholedone:
+	TESTQ       R8, R8
+	JZ          rows1end
+	VMASKMOVPD  (DI), Y0, Y3
+	VMASKMOVPD  (SI), Y0, Y4
+	VFMADD231PD Y4, Y3, Y2
+
+rows1end:
+	VHADDPD      Y2, Y2, Y2
+	VEXTRACTF128 $0x01, Y2, X3
+	VADDPD       X2, X3, X3
+	VFMADD213SD  (AX), X1, X3
+	VMOVSD       X3, (AX)
+	ADDQ         $0x08, AX
+	LEAQ         (CX)(BX*1), CX
+	SUBQ         $0x00000001, DX
+	JMP          rows1
+
+rows1done:
+	VZEROUPPER
+	RET
+
+// func substituteAVX2(b *float64, a *float64, scale *float64, m int, n int, bRow int, aRow int, mask *int64)
+// Requires: AVX, FMA3
+TEXT ·substituteAVX2(SB), $0-64
+	MOVQ    b+0(FP), AX
+	MOVQ    a+8(FP), CX
+	MOVQ    scale+16(FP), DX
+	MOVQ    m+24(FP), BX
+	MOVQ    bRow+40(FP), SI
+	MOVQ    aRow+48(FP), DI
+	MOVQ    mask+56(FP), R8
+	VMOVUPD (R8), Y0
+	MOVQ    n+32(FP), R8
+
+eachwhole:
+	CMPQ         R8, $0x00000004
+	JL           eachwholedone
+	MOVQ         AX, R9
+	MOVQ         CX, R10
+	VMOVUPD      (R9), Y1
+	VBROADCASTSD (DX), Y2
+	VMULPD       Y2, Y1, Y1
+	VMOVUPD      Y1, (R9)
+	CMPQ         BX, $0x01
+	JE           solvedfalse
+	ADDQ         SI, R9
+	ADDQ         DI, R10
+	VMOVUPD      (R9), Y2
+	VBROADCASTSD (R10), Y3
+	VFNMADD231PD Y3, Y1, Y2
+	VBROADCASTSD 8(DX), Y3
+	VMULPD       Y3, Y2, Y2
+	VMOVUPD      Y2, (R9)
+	CMPQ         BX, $0x02
+	JE           solvedfalse
+	ADDQ         SI, R9
+	ADDQ         DI, R10
+	VMOVUPD      (R9), Y3
+	VBROADCASTSD (R10), Y4
+	VFNMADD231PD Y4, Y1, Y3
+	VBROADCASTSD 8(R10), Y4
+	VFNMADD231PD Y4, Y2, Y3
+	VBROADCASTSD 16(DX), Y4
+	VMULPD       Y4, Y3, Y3
+	VMOVUPD      Y3, (R9)
+	CMPQ         BX, $0x03
+	JE           solvedfalse
+	ADDQ         SI, R9
+	ADDQ         DI, R10
+	VMOVUPD      (R9), Y4
+	VBROADCASTSD (R10), Y5
+	VFNMADD231PD Y5, Y1, Y4
+	VBROADCASTSD 8(R10), Y5
+	VFNMADD231PD Y5, Y2, Y4
+	VBROADCASTSD 16(R10), Y5
+	VFNMADD231PD Y5, Y3, Y4
+	VBROADCASTSD 24(DX), Y5
+	VMULPD       Y5, Y4, Y4
+	VMOVUPD      Y4, (R9)
+	CMPQ         BX, $0x04
+	JE           solvedfalse
+	ADDQ         SI, R9
+	ADDQ         DI, R10
+	VMOVUPD      (R9), Y5
+	VBROADCASTSD (R10), Y6
+	VFNMADD231PD Y6, Y1, Y5
+	VBROADCASTSD 8(R10), Y6
+	VFNMADD231PD Y6, Y2, Y5
+	VBROADCASTSD 16(R10), Y6
+	VFNMADD231PD Y6, Y3, Y5
+	VBROADCASTSD 24(R10), Y6
+	VFNMADD231PD Y6, Y4, Y5
+	VBROADCASTSD 32(DX), Y6
+	VMULPD       Y6, Y5, Y5
+	VMOVUPD      Y5, (R9)
+	CMPQ         BX, $0x05
+	JE           solvedfalse
+	ADDQ         SI, R9
+	ADDQ         DI, R10
+	VMOVUPD      (R9), Y6
+	VBROADCASTSD (R10), Y7
+	VFNMADD231PD Y7, Y1, Y6
+	VBROADCASTSD 8(R10), Y7
+	VFNMADD231PD Y7, Y2, Y6
+	VBROADCASTSD 16(R10), Y7
+	VFNMADD231PD Y7, Y3, Y6
+	VBROADCASTSD 24(R10), Y7
+	VFNMADD231PD Y7, Y4, Y6
+	VBROADCASTSD 32(R10), Y7
+	VFNMADD231PD Y7, Y5, Y6
+	VBROADCASTSD 40(DX), Y7
+	VMULPD       Y7, Y6, Y6
+	VMOVUPD      Y6, (R9)
+	CMPQ         BX, $0x06
+	JE           solvedfalse
+	ADDQ         SI, R9
+	ADDQ         DI, R10
+	VMOVUPD      (R9), Y7
+	VBROADCASTSD (R10), Y8
+	VFNMADD231PD Y8, Y1, Y7
+	VBROADCASTSD 8(R10), Y8
+	VFNMADD231PD Y8, Y2, Y7
+	VBROADCASTSD 16(R10), Y8
+	VFNMADD231PD Y8, Y3, Y7
+	VBROADCASTSD 24(R10), Y8
+	VFNMADD231PD Y8, Y4, Y7
+	VBROADCASTSD 32(R10), Y8
+	VFNMADD231PD Y8, Y5, Y7
+	VBROADCASTSD 40(R10), Y8
+	VFNMADD231PD Y8, Y6, Y7
+	VBROADCASTSD 48(DX), Y8
+	VMULPD       Y8, Y7, Y7
+	VMOVUPD      Y7, (R9)
+	CMPQ         BX, $0x07
+	JE           solvedfalse
+	ADDQ         SI, R9
+	ADDQ         DI, R10
+	VMOVUPD      (R9), Y8
+	VBROADCASTSD (R10), Y9
+	VFNMADD231PD Y9, Y1, Y8
+	VBROADCASTSD 8(R10), Y1
+	VFNMADD231PD Y1, Y2, Y8
+	VBROADCASTSD 16(R10), Y1
+	VFNMADD231PD Y1, Y3, Y8
+	VBROADCASTSD 24(R10), Y1
+	VFNMADD231PD Y1, Y4, Y8
+	VBROADCASTSD 32(R10), Y1
+	VFNMADD231PD Y1, Y5, Y8
+	VBROADCASTSD 40(R10), Y1
+	VFNMADD231PD Y1, Y6, Y8
+	VBROADCASTSD 48(R10), Y1
+	VFNMADD231PD Y1, Y7, Y8
+	VBROADCASTSD 56(DX), Y1
+	VMULPD       Y1, Y8, Y8
+	VMOVUPD      Y8, (R9)
+
+solvedfalse:
+	ADDQ $0x00000020, AX
+	SUBQ $0x00000004, R8
+	JMP  eachwhole
+
+eachwholedone:
+	TESTQ        R8, R8
+	JZ           eachend
+	MOVQ         CX, CX
+	VMASKMOVPD   (AX), Y0, Y1
+	VBROADCASTSD (DX), Y2
+	VMULPD       Y2, Y1, Y1
+	VMASKMOVPD   Y1, Y0, (AX)
+	CMPQ         BX, $0x01
+	JE           solvedtrue
+	ADDQ         SI, AX
+	ADDQ         DI, CX
+	VMASKMOVPD   (AX), Y0, Y2
+	VBROADCASTSD (CX), Y3
+	VFNMADD231PD Y3, Y1, Y2
+	VBROADCASTSD 8(DX), Y3
+	VMULPD       Y3, Y2, Y2
+	VMASKMOVPD   Y2, Y0, (AX)
+	CMPQ         BX, $0x02
+	JE           solvedtrue
+	ADDQ         SI, AX
+	ADDQ         DI, CX
+	VMASKMOVPD   (AX), Y0, Y3
+	VBROADCASTSD (CX), Y4
+	VFNMADD231PD Y4, Y1, Y3
+	VBROADCASTSD 8(CX), Y4
+	VFNMADD231PD Y4, Y2, Y3
+	VBROADCASTSD 16(DX), Y4
+	VMULPD       Y4, Y3, Y3
+	VMASKMOVPD   Y3, Y0, (AX)
+	CMPQ         BX, $0x03
+	JE           solvedtrue
+	ADDQ         SI, AX
+	ADDQ         DI, CX
+	VMASKMOVPD   (AX), Y0, Y4
+	VBROADCASTSD (CX), Y5
+	VFNMADD231PD Y5, Y1, Y4
+	VBROADCASTSD 8(CX), Y5
+	VFNMADD231PD Y5, Y2, Y4
+	VBROADCASTSD 16(CX), Y5
+	VFNMADD231PD Y5, Y3, Y4
+	VBROADCASTSD 24(DX), Y5
+	VMULPD       Y5, Y4, Y4
+	VMASKMOVPD   Y4, Y0, (AX)
+	CMPQ         BX, $0x04
+	JE           solvedtrue
+	ADDQ         SI, AX
+	ADDQ         DI, CX
 	VMASKMOVPD   (AX), Y0, Y5
-	VFMADD231PD  Y2, Y4, Y5
+	VBROADCASTSD (CX), Y6
+	VFNMADD231PD Y6, Y1, Y5
+	VBROADCASTSD 8(CX), Y6
+	VFNMADD231PD Y6, Y2, Y5
+	VBROADCASTSD 16(CX), Y6
+	VFNMADD231PD Y6, Y3, Y5
+	VBROADCASTSD 24(CX), Y6
+	VFNMADD231PD Y6, Y4, Y5
+	VBROADCASTSD 32(DX), Y6
+	VMULPD       Y6, Y5, Y5
 	VMASKMOVPD   Y5, Y0, (AX)
-	VMASKMOVPD   32(AX), Y1, Y0
-	VFMADD231PD  Y3, Y4, Y0
-	VMASKMOVPD   Y0, Y1, 32(AX)
-	ADDQ         CX, AX
+	CMPQ         BX, $0x05
+	JE           solvedtrue
+	ADDQ         SI, AX
+	ADDQ         DI, CX
+	VMASKMOVPD   (AX), Y0, Y6
+	VBROADCASTSD (CX), Y7
+	VFNMADD231PD Y7, Y1, Y6
+	VBROADCASTSD 8(CX), Y7
+	VFNMADD231PD Y7, Y2, Y6
+	VBROADCASTSD 16(CX), Y7
+	VFNMADD231PD Y7, Y3, Y6
+	VBROADCASTSD 24(CX), Y7
+	VFNMADD231PD Y7, Y4, Y6
+	VBROADCASTSD 32(CX), Y7
+	VFNMADD231PD Y7, Y5, Y6
+	VBROADCASTSD 40(DX), Y7
+	VMULPD       Y7, Y6, Y6
+	VMASKMOVPD   Y6, Y0, (AX)
+	CMPQ         BX, $0x06
+	JE           solvedtrue
+	ADDQ         SI, AX
+	ADDQ         DI, CX
+	VMASKMOVPD   (AX), Y0, Y7
+	VBROADCASTSD (CX), Y8
+	VFNMADD231PD Y8, Y1, Y7
+	VBROADCASTSD 8(CX), Y8
+	VFNMADD231PD Y8, Y2, Y7
+	VBROADCASTSD 16(CX), Y8
+	VFNMADD231PD Y8, Y3, Y7
+	VBROADCASTSD 24(CX), Y8
+	VFNMADD231PD Y8, Y4, Y7
+	VBROADCASTSD 32(CX), Y8
+	VFNMADD231PD Y8, Y5, Y7
+	VBROADCASTSD 40(CX), Y8
+	VFNMADD231PD Y8, Y6, Y7
+	VBROADCASTSD 48(DX), Y8
+	VMULPD       Y8, Y7, Y7
+	VMASKMOVPD   Y7, Y0, (AX)
+	CMPQ         BX, $0x07
+	JE           solvedtrue
+	ADDQ         SI, AX
+	ADDQ         DI, CX
+	VMASKMOVPD   (AX), Y0, Y8
+	VBROADCASTSD (CX), Y9
+	VFNMADD231PD Y9, Y1, Y8
+	VBROADCASTSD 8(CX), Y1
+	VFNMADD231PD Y1, Y2, Y8
+	VBROADCASTSD 16(CX), Y1
+	VFNMADD231PD Y1, Y3, Y8
+	VBROADCASTSD 24(CX), Y1
+	VFNMADD231PD Y1, Y4, Y8
+	VBROADCASTSD 32(CX), Y1
+	VFNMADD231PD Y1, Y5, Y8
+	VBROADCASTSD 40(CX), Y1
+	VFNMADD231PD Y1, Y6, Y8
+	VBROADCASTSD 48(CX), Y1
+	VFNMADD231PD Y1, Y7, Y8
+	VBROADCASTSD 56(DX), Y1
+	VMULPD       Y1, Y8, Y8
+	VMASKMOVPD   Y8, Y0, (AX)
+
+solvedtrue:
+eachend:
+	VZEROUPPER
+	RET
+
+// func eliminateAVX2(a *float64, m int, n int, aRow int, inverse float64, mask *int64) int
+// Requires: AVX, CMOV, FMA3
+TEXT ·eliminateAVX2(SB), $0-56
+	MOVQ         a+0(FP), AX
+	MOVQ         m+8(FP), CX
+	MOVQ         aRow+24(FP), DX
+	MOVQ         mask+40(FP), BX
+	VMOVUPD      (BX), Y0
+	VBROADCASTSD inverse+32(FP), Y1
+	MOVQ         AX, BX
+	XORQ         SI, SI
+	XORQ         DI, DI
+	XORQ         R8, R8
+
+row:
+	ADDQ         DX, BX
+	VBROADCASTSD (BX), Y2
+	VMULPD       Y1, Y2, Y2
+	VMOVSD       8(BX), X3
+	VFNMADD231SD 8(AX), X2, X3
+	VMOVQ        X3, R9
+	ADDQ         R9, R9
+	CMPQ         R9, R8
+	CMOVQHI      R9, R8
+	CMOVQHI      SI, DI
+	MOVQ         AX, R9
+	MOVQ         BX, R10
+	MOVQ         n+16(FP), R11
+
+eachwhole:
+	CMPQ         R11, $0x00000004
+	JL           eachwholedone
+	VMOVUPD      8(R10), Y3
+	VMOVUPD      8(R9), Y4
+	VFNMADD231PD Y4, Y2, Y3
+	VMOVUPD      Y3, 8(R10)
+	ADDQ         $0x00000020, R9
+	ADDQ         $0x00000020, R10
+	SUBQ         $0x00000004, R11
+	JMP          eachwhole
+
+eachwholedone:
+	TESTQ        R11, R11
+	JZ           eachend
+	VMASKMOVPD   8(R10), Y0, Y3
+	VMASKMOVPD   8(R9), Y0, Y4
+	VFNMADD231PD Y4, Y2, Y3
+	VMASKMOVPD   Y3, Y0, 8(R10)
+
+eachend:
+	VMOVSD X2, (BX)
+	INCQ   SI
+	CMPQ   SI, CX
+	JL     row
+	MOVQ   DI, ret+48(FP)
+	VZEROUPPER
+	RET
+
+// func swapAVX2(x *float64, y *float64, n int, mask *int64)
+// Requires: AVX
+TEXT ·swapAVX2(SB), $0-32
+	MOVQ    x+0(FP), AX
+	MOVQ    y+8(FP), CX
+	MOVQ    mask+24(FP), DX
+	VMOVUPD (DX), Y0
+	MOVQ    n+16(FP), DX
+
+eachwhole:
+	CMPQ    DX, $0x00000004
+	JL      eachwholedone
+	VMOVUPD (AX), Y1
+	VMOVUPD (CX), Y2
+	VMOVUPD Y2, (AX)
+	VMOVUPD Y1, (CX)
+	ADDQ    $0x00000020, AX
+	ADDQ    $0x00000020, CX
+	SUBQ    $0x00000004, DX
+	JMP     eachwhole
+
+eachwholedone:
+	TESTQ      DX, DX
+	JZ         eachend
+	VMASKMOVPD (AX), Y0, Y1
+	VMASKMOVPD (CX), Y0, Y2
+	VMASKMOVPD Y2, Y0, (AX)
+	VMASKMOVPD Y1, Y0, (CX)
+
+eachend:
 	VZEROUPPER
 	RET
 
@@ -3178,59 +4020,275 @@ next:
 	VZEROUPPER
 	RET
 
-// func tileTallAVX512(c *float64, a *float64, b *float64, k int, cRow int, aRow int, aCol int, bRow int, alpha float64, mask *int64)
+// func strip1AVX512(c *float64, a *float64, b *float64, m int, k int, cRow int, aRow int, aCol int, bRow int, alpha float64, mask *int64)
 // Requires: AVX, AVX512DQ, AVX512F
-TEXT ·tileTallAVX512(SB), $0-80
-	MOVQ     a+8(FP), AX
-	MOVQ     b+16(FP), CX
-	MOVQ     k+24(FP), DX
-	MOVQ     aRow+40(FP), BX
-	MOVQ     aCol+48(FP), SI
-	MOVQ     bRow+56(FP), DI
-	MOVQ     mask+72(FP), R8
+TEXT ·strip1AVX512(SB), $0-88
+	MOVQ     c+0(FP), AX
+	MOVQ     a+8(FP), CX
+	MOVQ     m+24(FP), DX
+	MOVQ     aRow+48(FP), BX
+	MOVQ     aCol+56(FP), SI
+	MOVQ     bRow+64(FP), DI
+	MOVQ     mask+80(FP), R8
 	VMOVUPD  (R8), Z0
 	VPMOVQ2M Z0, K1
-	VMOVUPD  64(R8), Z0
-	VPMOVQ2M Z0, K2
-	LEAQ     (AX)(BX*2), R8
-	LEAQ     (R8)(BX*2), R9
-	LEAQ     (R9)(BX*2), R10
-	VXORPD   Z0, Z0, Z0
-	VXORPD   Z1, Z1, Z1
-	VXORPD   Z2, Z2, Z2
-	VXORPD   Z3, Z3, Z3
-	VXORPD   Z4, Z4, Z4
-	VXORPD   Z5, Z5, Z5
-	VXORPD   Z6, Z6, Z6
-	VXORPD   Z7, Z7, Z7
-	VXORPD   Z8, Z8, Z8
-	VXORPD   Z9, Z9, Z9
-	VXORPD   Z10, Z10, Z10
-	VXORPD   Z11, Z11, Z11
-	VXORPD   Z12, Z12, Z12
-	VXORPD   Z13, Z13, Z13
-	VXORPD   Z14, Z14, Z14
-	VXORPD   Z15, Z15, Z15
 
-each:
-	VMOVUPD.Z    (CX), K1, Z16
-	VMOVUPD.Z    64(CX), K2, Z17
-	VBROADCASTSD (AX), Z18
+rows8:
+	CMPQ   DX, $0x00000008
+	JL     rows8done
+	VXORPD Z0, Z0, Z0
+	VXORPD Z1, Z1, Z1
+	VXORPD Z2, Z2, Z2
+	VXORPD Z3, Z3, Z3
+	VXORPD Z4, Z4, Z4
+	VXORPD Z5, Z5, Z5
+	VXORPD Z6, Z6, Z6
+	VXORPD Z7, Z7, Z7
+	MOVQ   CX, R8
+	LEAQ   (R8)(BX*2), R9
+	ADDQ   BX, R9
+	LEAQ   (R9)(BX*2), R10
+	ADDQ   BX, R10
+	MOVQ   b+16(FP), R11
+	MOVQ   k+32(FP), R12
+
+rows8step:
+	VMOVUPD.Z    (R11), K1, Z8
+	VBROADCASTSD (R8), Z9
+	VFMADD231PD  Z8, Z9, Z0
+	VBROADCASTSD (R8)(BX*1), Z9
+	VFMADD231PD  Z8, Z9, Z1
+	VBROADCASTSD (R8)(BX*2), Z9
+	VFMADD231PD  Z8, Z9, Z2
+	VBROADCASTSD (R9), Z9
+	VFMADD231PD  Z8, Z9, Z3
+	VBROADCASTSD (R9)(BX*1), Z9
+	VFMADD231PD  Z8, Z9, Z4
+	VBROADCASTSD (R9)(BX*2), Z9
+	VFMADD231PD  Z8, Z9, Z5
+	VBROADCASTSD (R10), Z9
+	VFMADD231PD  Z8, Z9, Z6
+	VBROADCASTSD (R10)(BX*1), Z9
+	VFMADD231PD  Z8, Z9, Z7
+	ADDQ         SI, R8
+	ADDQ         SI, R9
+	ADDQ         SI, R10
+	ADDQ         DI, R11
+	DECQ         R12
+	JNZ          rows8step
+	MOVQ         cRow+40(FP), R8
+	VBROADCASTSD alpha+72(FP), Z8
+	VMOVUPD.Z    (AX), K1, Z9
+	VFMADD231PD  Z0, Z8, Z9
+	VMOVUPD      Z9, K1, (AX)
+	ADDQ         R8, AX
+	VMOVUPD.Z    (AX), K1, Z0
+	VFMADD231PD  Z1, Z8, Z0
+	VMOVUPD      Z0, K1, (AX)
+	ADDQ         R8, AX
+	VMOVUPD.Z    (AX), K1, Z0
+	VFMADD231PD  Z2, Z8, Z0
+	VMOVUPD      Z0, K1, (AX)
+	ADDQ         R8, AX
+	VMOVUPD.Z    (AX), K1, Z0
+	VFMADD231PD  Z3, Z8, Z0
+	VMOVUPD      Z0, K1, (AX)
+	ADDQ         R8, AX
+	VMOVUPD.Z    (AX), K1, Z0
+	VFMADD231PD  Z4, Z8, Z0
+	VMOVUPD      Z0, K1, (AX)
+	ADDQ         R8, AX
+	VMOVUPD.Z    (AX), K1, Z0
+	VFMADD231PD  Z5, Z8, Z0
+	VMOVUPD      Z0, K1, (AX)
+	ADDQ         R8, AX
+	VMOVUPD.Z    (AX), K1, Z0
+	VFMADD231PD  Z6, Z8, Z0
+	VMOVUPD      Z0, K1, (AX)
+	ADDQ         R8, AX
+	VMOVUPD.Z    (AX), K1, Z0
+	VFMADD231PD  Z7, Z8, Z0
+	VMOVUPD      Z0, K1, (AX)
+	ADDQ         R8, AX
+	LEAQ         (CX)(BX*8), CX
+	SUBQ         $0x00000008, DX
+	JMP          rows8
+
+rows8done:
+rows4:
+	CMPQ   DX, $0x00000004
+	JL     rows4done
+	VXORPD Z0, Z0, Z0
+	VXORPD Z1, Z1, Z1
+	VXORPD Z2, Z2, Z2
+	VXORPD Z3, Z3, Z3
+	MOVQ   CX, R8
+	LEAQ   (R8)(BX*2), R9
+	ADDQ   BX, R9
+	MOVQ   b+16(FP), R10
+	MOVQ   k+32(FP), R11
+
+rows4step:
+	VMOVUPD.Z    (R10), K1, Z4
+	VBROADCASTSD (R8), Z5
+	VFMADD231PD  Z4, Z5, Z0
+	VBROADCASTSD (R8)(BX*1), Z5
+	VFMADD231PD  Z4, Z5, Z1
+	VBROADCASTSD (R8)(BX*2), Z5
+	VFMADD231PD  Z4, Z5, Z2
+	VBROADCASTSD (R9), Z5
+	VFMADD231PD  Z4, Z5, Z3
+	ADDQ         SI, R8
+	ADDQ         SI, R9
+	ADDQ         DI, R10
+	DECQ         R11
+	JNZ          rows4step
+	MOVQ         cRow+40(FP), R8
+	VBROADCASTSD alpha+72(FP), Z4
+	VMOVUPD.Z    (AX), K1, Z5
+	VFMADD231PD  Z0, Z4, Z5
+	VMOVUPD      Z5, K1, (AX)
+	ADDQ         R8, AX
+	VMOVUPD.Z    (AX), K1, Z0
+	VFMADD231PD  Z1, Z4, Z0
+	VMOVUPD      Z0, K1, (AX)
+	ADDQ         R8, AX
+	VMOVUPD.Z    (AX), K1, Z0
+	VFMADD231PD  Z2, Z4, Z0
+	VMOVUPD      Z0, K1, (AX)
+	ADDQ         R8, AX
+	VMOVUPD.Z    (AX), K1, Z0
+	VFMADD231PD  Z3, Z4, Z0
+	VMOVUPD      Z0, K1, (AX)
+	ADDQ         R8, AX
+	LEAQ         (CX)(BX*4), CX
+	SUBQ         $0x00000004, DX
+	JMP          rows4
+
+rows4done:
+rows2:
+	CMPQ   DX, $0x00000002
+	JL     rows2done
+	VXORPD Z0, Z0, Z0
+	VXORPD Z1, Z1, Z1
+	MOVQ   CX, R8
+	MOVQ   b+16(FP), R9
+	MOVQ   k+32(FP), R10
+
+rows2step:
+	VMOVUPD.Z    (R9), K1, Z2
+	VBROADCASTSD (R8), Z3
+	VFMADD231PD  Z2, Z3, Z0
+	VBROADCASTSD (R8)(BX*1), Z3
+	VFMADD231PD  Z2, Z3, Z1
+	ADDQ         SI, R8
+	ADDQ         DI, R9
+	DECQ         R10
+	JNZ          rows2step
+	MOVQ         cRow+40(FP), R8
+	VBROADCASTSD alpha+72(FP), Z2
+	VMOVUPD.Z    (AX), K1, Z3
+	VFMADD231PD  Z0, Z2, Z3
+	VMOVUPD      Z3, K1, (AX)
+	ADDQ         R8, AX
+	VMOVUPD.Z    (AX), K1, Z0
+	VFMADD231PD  Z1, Z2, Z0
+	VMOVUPD      Z0, K1, (AX)
+	ADDQ         R8, AX
+	LEAQ         (CX)(BX*2), CX
+	SUBQ         $0x00000002, DX
+	JMP          rows2
+
+rows2done:
+rows1:
+	CMPQ   DX, $0x00000001
+	JL     rows1done
+	VXORPD Z0, Z0, Z0
+	MOVQ   CX, R8
+	MOVQ   b+16(FP), R9
+	MOVQ   k+32(FP), R10
+
+rows1step:
+	VMOVUPD.Z    (R9), K1, Z1
+	VBROADCASTSD (R8), Z2
+	VFMADD231PD  Z1, Z2, Z0
+	ADDQ         SI, R8
+	ADDQ         DI, R9
+	DECQ         R10
+	JNZ          rows1step
+	MOVQ         cRow+40(FP), R8
+	VBROADCASTSD alpha+72(FP), Z1
+	VMOVUPD.Z    (AX), K1, Z2
+	VFMADD231PD  Z0, Z1, Z2
+	VMOVUPD      Z2, K1, (AX)
+	ADDQ         R8, AX
+	LEAQ         (CX)(BX*1), CX
+	SUBQ         $0x00000001, DX
+	JMP          rows1
+
+rows1done:
+	VZEROUPPER
+	RET
+
+// func strip2AVX512(c *float64, a *float64, b *float64, m int, k int, cRow int, aRow int, aCol int, bRow int, alpha float64, mask *int64)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·strip2AVX512(SB), $0-88
+	MOVQ     c+0(FP), AX
+	MOVQ     a+8(FP), CX
+	MOVQ     m+24(FP), DX
+	MOVQ     aRow+48(FP), BX
+	MOVQ     aCol+56(FP), SI
+	MOVQ     bRow+64(FP), DI
+	MOVQ     mask+80(FP), R8
+	VMOVUPD  (R8), Z0
+	VPMOVQ2M Z0, K1
+
+rows8:
+	CMPQ   DX, $0x00000008
+	JL     rows8done
+	VXORPD Z0, Z0, Z0
+	VXORPD Z1, Z1, Z1
+	VXORPD Z2, Z2, Z2
+	VXORPD Z3, Z3, Z3
+	VXORPD Z4, Z4, Z4
+	VXORPD Z5, Z5, Z5
+	VXORPD Z6, Z6, Z6
+	VXORPD Z7, Z7, Z7
+	VXORPD Z8, Z8, Z8
+	VXORPD Z9, Z9, Z9
+	VXORPD Z10, Z10, Z10
+	VXORPD Z11, Z11, Z11
+	VXORPD Z12, Z12, Z12
+	VXORPD Z13, Z13, Z13
+	VXORPD Z14, Z14, Z14
+	VXORPD Z15, Z15, Z15
+	MOVQ   CX, R8
+	LEAQ   (R8)(BX*2), R9
+	ADDQ   BX, R9
+	LEAQ   (R9)(BX*2), R10
+	ADDQ   BX, R10
+	MOVQ   b+16(FP), R11
+	MOVQ   k+32(FP), R12
+
+rows8step:
+	VMOVUPD      (R11), Z16
+	VMOVUPD.Z    64(R11), K1, Z17
+	VBROADCASTSD (R8), Z18
 	VFMADD231PD  Z16, Z18, Z0
 	VFMADD231PD  Z17, Z18, Z1
-	VBROADCASTSD (AX)(BX*1), Z18
+	VBROADCASTSD (R8)(BX*1), Z18
 	VFMADD231PD  Z16, Z18, Z2
 	VFMADD231PD  Z17, Z18, Z3
-	VBROADCASTSD (R8), Z18
+	VBROADCASTSD (R8)(BX*2), Z18
 	VFMADD231PD  Z16, Z18, Z4
 	VFMADD231PD  Z17, Z18, Z5
-	VBROADCASTSD (R8)(BX*1), Z18
+	VBROADCASTSD (R9), Z18
 	VFMADD231PD  Z16, Z18, Z6
 	VFMADD231PD  Z17, Z18, Z7
-	VBROADCASTSD (R9), Z18
+	VBROADCASTSD (R9)(BX*1), Z18
 	VFMADD231PD  Z16, Z18, Z8
 	VFMADD231PD  Z17, Z18, Z9
-	VBROADCASTSD (R9)(BX*1), Z18
+	VBROADCASTSD (R9)(BX*2), Z18
 	VFMADD231PD  Z16, Z18, Z10
 	VFMADD231PD  Z17, Z18, Z11
 	VBROADCASTSD (R10), Z18
@@ -3239,163 +4297,1123 @@ each:
 	VBROADCASTSD (R10)(BX*1), Z18
 	VFMADD231PD  Z16, Z18, Z14
 	VFMADD231PD  Z17, Z18, Z15
-	ADDQ         SI, AX
 	ADDQ         SI, R8
 	ADDQ         SI, R9
 	ADDQ         SI, R10
-	ADDQ         DI, CX
-	DECQ         DX
-	JNZ          each
-	MOVQ         c+0(FP), AX
-	MOVQ         cRow+32(FP), CX
-	VBROADCASTSD alpha+64(FP), Z16
-	VMOVUPD.Z    (AX), K1, Z17
+	ADDQ         DI, R11
+	DECQ         R12
+	JNZ          rows8step
+	MOVQ         cRow+40(FP), R8
+	VBROADCASTSD alpha+72(FP), Z16
+	VMOVUPD      (AX), Z17
 	VFMADD231PD  Z0, Z16, Z17
-	VMOVUPD      Z17, K1, (AX)
-	VMOVUPD.Z    64(AX), K2, Z0
+	VMOVUPD      Z17, (AX)
+	VMOVUPD.Z    64(AX), K1, Z0
 	VFMADD231PD  Z1, Z16, Z0
-	VMOVUPD      Z0, K2, 64(AX)
-	ADDQ         CX, AX
-	VMOVUPD.Z    (AX), K1, Z0
+	VMOVUPD      Z0, K1, 64(AX)
+	ADDQ         R8, AX
+	VMOVUPD      (AX), Z0
 	VFMADD231PD  Z2, Z16, Z0
-	VMOVUPD      Z0, K1, (AX)
-	VMOVUPD.Z    64(AX), K2, Z0
+	VMOVUPD      Z0, (AX)
+	VMOVUPD.Z    64(AX), K1, Z0
 	VFMADD231PD  Z3, Z16, Z0
-	VMOVUPD      Z0, K2, 64(AX)
-	ADDQ         CX, AX
-	VMOVUPD.Z    (AX), K1, Z0
+	VMOVUPD      Z0, K1, 64(AX)
+	ADDQ         R8, AX
+	VMOVUPD      (AX), Z0
 	VFMADD231PD  Z4, Z16, Z0
-	VMOVUPD      Z0, K1, (AX)
-	VMOVUPD.Z    64(AX), K2, Z0
+	VMOVUPD      Z0, (AX)
+	VMOVUPD.Z    64(AX), K1, Z0
 	VFMADD231PD  Z5, Z16, Z0
-	VMOVUPD      Z0, K2, 64(AX)
-	ADDQ         CX, AX
-	VMOVUPD.Z    (AX), K1, Z0
+	VMOVUPD      Z0, K1, 64(AX)
+	ADDQ         R8, AX
+	VMOVUPD      (AX), Z0
 	VFMADD231PD  Z6, Z16, Z0
-	VMOVUPD      Z0, K1, (AX)
-	VMOVUPD.Z    64(AX), K2, Z0
+	VMOVUPD      Z0, (AX)
+	VMOVUPD.Z    64(AX), K1, Z0
 	VFMADD231PD  Z7, Z16, Z0
-	VMOVUPD      Z0, K2, 64(AX)
-	ADDQ         CX, AX
-	VMOVUPD.Z    (AX), K1, Z0
+	VMOVUPD      Z0, K1, 64(AX)
+	ADDQ         R8, AX
+	VMOVUPD      (AX), Z0
 	VFMADD231PD  Z8, Z16, Z0
-	VMOVUPD      Z0, K1, (AX)
-	VMOVUPD.Z    64(AX), K2, Z0
+	VMOVUPD      Z0, (AX)
+	VMOVUPD.Z    64(AX), K1, Z0
 	VFMADD231PD  Z9, Z16, Z0
-	VMOVUPD      Z0, K2, 64(AX)
-	ADDQ         CX, AX
-	VMOVUPD.Z    (AX), K1, Z0
+	VMOVUPD      Z0, K1, 64(AX)
+	ADDQ         R8, AX
+	VMOVUPD      (AX), Z0
 	VFMADD231PD  Z10, Z16, Z0
-	VMOVUPD      Z0, K1, (AX)
-	VMOVUPD.Z    64(AX), K2, Z0
+	VMOVUPD      Z0, (AX)
+	VMOVUPD.Z    64(AX), K1, Z0
 	VFMADD231PD  Z11, Z16, Z0
-	VMOVUPD      Z0, K2, 64(AX)
-	ADDQ         CX, AX
-	VMOVUPD.Z    (AX), K1, Z0
+	VMOVUPD      Z0, K1, 64(AX)
+	ADDQ         R8, AX
+	VMOVUPD      (AX), Z0
 	VFMADD231PD  Z12, Z16, Z0
-	VMOVUPD      Z0, K1, (AX)
-	VMOVUPD.Z    64(AX), K2, Z0
+	VMOVUPD      Z0, (AX)
+	VMOVUPD.Z    64(AX), K1, Z0
 	VFMADD231PD  Z13, Z16, Z0
-	VMOVUPD      Z0, K2, 64(AX)
-	ADDQ         CX, AX
-	VMOVUPD.Z    (AX), K1, Z0
+	VMOVUPD      Z0, K1, 64(AX)
+	ADDQ         R8, AX
+	VMOVUPD      (AX), Z0
 	VFMADD231PD  Z14, Z16, Z0
-	VMOVUPD      Z0, K1, (AX)
-	VMOVUPD.Z    64(AX), K2, Z0
+	VMOVUPD      Z0, (AX)
+	VMOVUPD.Z    64(AX), K1, Z0
 	VFMADD231PD  Z15, Z16, Z0
-	VMOVUPD      Z0, K2, 64(AX)
-	ADDQ         CX, AX
-	VZEROUPPER
-	RET
+	VMOVUPD      Z0, K1, 64(AX)
+	ADDQ         R8, AX
+	LEAQ         (CX)(BX*8), CX
+	SUBQ         $0x00000008, DX
+	JMP          rows8
 
-// func tilePairAVX512(c *float64, a *float64, b *float64, k int, cRow int, aRow int, aCol int, bRow int, alpha float64, mask *int64)
-// Requires: AVX, AVX512DQ, AVX512F
-TEXT ·tilePairAVX512(SB), $0-80
-	MOVQ     a+8(FP), AX
-	MOVQ     b+16(FP), CX
-	MOVQ     k+24(FP), DX
-	MOVQ     aRow+40(FP), BX
-	MOVQ     aCol+48(FP), SI
-	MOVQ     bRow+56(FP), DI
-	MOVQ     mask+72(FP), R8
-	VMOVUPD  (R8), Z0
-	VPMOVQ2M Z0, K1
-	VMOVUPD  64(R8), Z0
-	VPMOVQ2M Z0, K2
-	VXORPD   Z0, Z0, Z0
-	VXORPD   Z1, Z1, Z1
-	VXORPD   Z2, Z2, Z2
-	VXORPD   Z3, Z3, Z3
+rows8done:
+rows4:
+	CMPQ   DX, $0x00000004
+	JL     rows4done
+	VXORPD Z0, Z0, Z0
+	VXORPD Z1, Z1, Z1
+	VXORPD Z2, Z2, Z2
+	VXORPD Z3, Z3, Z3
+	VXORPD Z4, Z4, Z4
+	VXORPD Z5, Z5, Z5
+	VXORPD Z6, Z6, Z6
+	VXORPD Z7, Z7, Z7
+	MOVQ   CX, R8
+	LEAQ   (R8)(BX*2), R9
+	ADDQ   BX, R9
+	MOVQ   b+16(FP), R10
+	MOVQ   k+32(FP), R11
 
-each:
-	VMOVUPD.Z    (CX), K1, Z4
-	VMOVUPD.Z    64(CX), K2, Z5
-	VBROADCASTSD (AX), Z6
+rows4step:
+	VMOVUPD      (R10), Z8
+	VMOVUPD.Z    64(R10), K1, Z9
+	VBROADCASTSD (R8), Z10
+	VFMADD231PD  Z8, Z10, Z0
+	VFMADD231PD  Z9, Z10, Z1
+	VBROADCASTSD (R8)(BX*1), Z10
+	VFMADD231PD  Z8, Z10, Z2
+	VFMADD231PD  Z9, Z10, Z3
+	VBROADCASTSD (R8)(BX*2), Z10
+	VFMADD231PD  Z8, Z10, Z4
+	VFMADD231PD  Z9, Z10, Z5
+	VBROADCASTSD (R9), Z10
+	VFMADD231PD  Z8, Z10, Z6
+	VFMADD231PD  Z9, Z10, Z7
+	ADDQ         SI, R8
+	ADDQ         SI, R9
+	ADDQ         DI, R10
+	DECQ         R11
+	JNZ          rows4step
+	MOVQ         cRow+40(FP), R8
+	VBROADCASTSD alpha+72(FP), Z8
+	VMOVUPD      (AX), Z9
+	VFMADD231PD  Z0, Z8, Z9
+	VMOVUPD      Z9, (AX)
+	VMOVUPD.Z    64(AX), K1, Z0
+	VFMADD231PD  Z1, Z8, Z0
+	VMOVUPD      Z0, K1, 64(AX)
+	ADDQ         R8, AX
+	VMOVUPD      (AX), Z0
+	VFMADD231PD  Z2, Z8, Z0
+	VMOVUPD      Z0, (AX)
+	VMOVUPD.Z    64(AX), K1, Z0
+	VFMADD231PD  Z3, Z8, Z0
+	VMOVUPD      Z0, K1, 64(AX)
+	ADDQ         R8, AX
+	VMOVUPD      (AX), Z0
+	VFMADD231PD  Z4, Z8, Z0
+	VMOVUPD      Z0, (AX)
+	VMOVUPD.Z    64(AX), K1, Z0
+	VFMADD231PD  Z5, Z8, Z0
+	VMOVUPD      Z0, K1, 64(AX)
+	ADDQ         R8, AX
+	VMOVUPD      (AX), Z0
+	VFMADD231PD  Z6, Z8, Z0
+	VMOVUPD      Z0, (AX)
+	VMOVUPD.Z    64(AX), K1, Z0
+	VFMADD231PD  Z7, Z8, Z0
+	VMOVUPD      Z0, K1, 64(AX)
+	ADDQ         R8, AX
+	LEAQ         (CX)(BX*4), CX
+	SUBQ         $0x00000004, DX
+	JMP          rows4
+
+rows4done:
+rows2:
+	CMPQ   DX, $0x00000002
+	JL     rows2done
+	VXORPD Z0, Z0, Z0
+	VXORPD Z1, Z1, Z1
+	VXORPD Z2, Z2, Z2
+	VXORPD Z3, Z3, Z3
+	MOVQ   CX, R8
+	MOVQ   b+16(FP), R9
+	MOVQ   k+32(FP), R10
+
+rows2step:
+	VMOVUPD      (R9), Z4
+	VMOVUPD.Z    64(R9), K1, Z5
+	VBROADCASTSD (R8), Z6
 	VFMADD231PD  Z4, Z6, Z0
 	VFMADD231PD  Z5, Z6, Z1
-	VBROADCASTSD (AX)(BX*1), Z6
+	VBROADCASTSD (R8)(BX*1), Z6
 	VFMADD231PD  Z4, Z6, Z2
 	VFMADD231PD  Z5, Z6, Z3
-	ADDQ         SI, AX
-	ADDQ         DI, CX
-	DECQ         DX
-	JNZ          each
-	MOVQ         c+0(FP), AX
-	MOVQ         cRow+32(FP), CX
-	VBROADCASTSD alpha+64(FP), Z4
-	VMOVUPD.Z    (AX), K1, Z5
+	ADDQ         SI, R8
+	ADDQ         DI, R9
+	DECQ         R10
+	JNZ          rows2step
+	MOVQ         cRow+40(FP), R8
+	VBROADCASTSD alpha+72(FP), Z4
+	VMOVUPD      (AX), Z5
 	VFMADD231PD  Z0, Z4, Z5
-	VMOVUPD      Z5, K1, (AX)
-	VMOVUPD.Z    64(AX), K2, Z0
+	VMOVUPD      Z5, (AX)
+	VMOVUPD.Z    64(AX), K1, Z0
 	VFMADD231PD  Z1, Z4, Z0
-	VMOVUPD      Z0, K2, 64(AX)
-	ADDQ         CX, AX
-	VMOVUPD.Z    (AX), K1, Z0
+	VMOVUPD      Z0, K1, 64(AX)
+	ADDQ         R8, AX
+	VMOVUPD      (AX), Z0
 	VFMADD231PD  Z2, Z4, Z0
-	VMOVUPD      Z0, K1, (AX)
-	VMOVUPD.Z    64(AX), K2, Z0
+	VMOVUPD      Z0, (AX)
+	VMOVUPD.Z    64(AX), K1, Z0
 	VFMADD231PD  Z3, Z4, Z0
-	VMOVUPD      Z0, K2, 64(AX)
-	ADDQ         CX, AX
+	VMOVUPD      Z0, K1, 64(AX)
+	ADDQ         R8, AX
+	LEAQ         (CX)(BX*2), CX
+	SUBQ         $0x00000002, DX
+	JMP          rows2
+
+rows2done:
+rows1:
+	CMPQ   DX, $0x00000001
+	JL     rows1done
+	VXORPD Z0, Z0, Z0
+	VXORPD Z1, Z1, Z1
+	MOVQ   CX, R8
+	MOVQ   b+16(FP), R9
+	MOVQ   k+32(FP), R10
+
+rows1step:
+	VMOVUPD      (R9), Z2
+	VMOVUPD.Z    64(R9), K1, Z3
+	VBROADCASTSD (R8), Z4
+	VFMADD231PD  Z2, Z4, Z0
+	VFMADD231PD  Z3, Z4, Z1
+	ADDQ         SI, R8
+	ADDQ         DI, R9
+	DECQ         R10
+	JNZ          rows1step
+	MOVQ         cRow+40(FP), R8
+	VBROADCASTSD alpha+72(FP), Z2
+	VMOVUPD      (AX), Z3
+	VFMADD231PD  Z0, Z2, Z3
+	VMOVUPD      Z3, (AX)
+	VMOVUPD.Z    64(AX), K1, Z0
+	VFMADD231PD  Z1, Z2, Z0
+	VMOVUPD      Z0, K1, 64(AX)
+	ADDQ         R8, AX
+	LEAQ         (CX)(BX*1), CX
+	SUBQ         $0x00000001, DX
+	JMP          rows1
+
+rows1done:
 	VZEROUPPER
 	RET
 
-// func tileRowAVX512(c *float64, a *float64, b *float64, k int, cRow int, aRow int, aCol int, bRow int, alpha float64, mask *int64)
+// func strip3AVX512(c *float64, a *float64, b *float64, m int, k int, cRow int, aRow int, aCol int, bRow int, alpha float64, mask *int64)
 // Requires: AVX, AVX512DQ, AVX512F
-TEXT ·tileRowAVX512(SB), $0-80
-	MOVQ     a+8(FP), AX
-	MOVQ     b+16(FP), CX
-	MOVQ     k+24(FP), DX
-	MOVQ     aRow+40(FP), BX
-	MOVQ     aCol+48(FP), BX
-	MOVQ     bRow+56(FP), SI
-	MOVQ     mask+72(FP), DI
-	VMOVUPD  (DI), Z0
+TEXT ·strip3AVX512(SB), $0-88
+	MOVQ     c+0(FP), AX
+	MOVQ     a+8(FP), CX
+	MOVQ     m+24(FP), DX
+	MOVQ     aRow+48(FP), BX
+	MOVQ     aCol+56(FP), SI
+	MOVQ     bRow+64(FP), DI
+	MOVQ     mask+80(FP), R8
+	VMOVUPD  (R8), Z0
 	VPMOVQ2M Z0, K1
-	VMOVUPD  64(DI), Z0
-	VPMOVQ2M Z0, K2
-	VXORPD   Z0, Z0, Z0
-	VXORPD   Z1, Z1, Z1
 
-each:
-	VMOVUPD.Z    (CX), K1, Z2
-	VMOVUPD.Z    64(CX), K2, Z3
-	VBROADCASTSD (AX), Z4
-	VFMADD231PD  Z2, Z4, Z0
-	VFMADD231PD  Z3, Z4, Z1
-	ADDQ         BX, AX
-	ADDQ         SI, CX
-	DECQ         DX
-	JNZ          each
-	MOVQ         c+0(FP), AX
-	MOVQ         cRow+32(FP), CX
-	VBROADCASTSD alpha+64(FP), Z2
+rows8:
+	CMPQ   DX, $0x00000008
+	JL     rows8done
+	VXORPD Z0, Z0, Z0
+	VXORPD Z1, Z1, Z1
+	VXORPD Z2, Z2, Z2
+	VXORPD Z3, Z3, Z3
+	VXORPD Z4, Z4, Z4
+	VXORPD Z5, Z5, Z5
+	VXORPD Z6, Z6, Z6
+	VXORPD Z7, Z7, Z7
+	VXORPD Z8, Z8, Z8
+	VXORPD Z9, Z9, Z9
+	VXORPD Z10, Z10, Z10
+	VXORPD Z11, Z11, Z11
+	VXORPD Z12, Z12, Z12
+	VXORPD Z13, Z13, Z13
+	VXORPD Z14, Z14, Z14
+	VXORPD Z15, Z15, Z15
+	VXORPD Z16, Z16, Z16
+	VXORPD Z17, Z17, Z17
+	VXORPD Z18, Z18, Z18
+	VXORPD Z19, Z19, Z19
+	VXORPD Z20, Z20, Z20
+	VXORPD Z21, Z21, Z21
+	VXORPD Z22, Z22, Z22
+	VXORPD Z23, Z23, Z23
+	MOVQ   CX, R8
+	LEAQ   (R8)(BX*2), R9
+	ADDQ   BX, R9
+	LEAQ   (R9)(BX*2), R10
+	ADDQ   BX, R10
+	MOVQ   b+16(FP), R11
+	MOVQ   k+32(FP), R12
+
+rows8step:
+	VMOVUPD      (R11), Z24
+	VMOVUPD      64(R11), Z25
+	VMOVUPD.Z    128(R11), K1, Z26
+	VBROADCASTSD (R8), Z27
+	VFMADD231PD  Z24, Z27, Z0
+	VFMADD231PD  Z25, Z27, Z1
+	VFMADD231PD  Z26, Z27, Z2
+	VBROADCASTSD (R8)(BX*1), Z27
+	VFMADD231PD  Z24, Z27, Z3
+	VFMADD231PD  Z25, Z27, Z4
+	VFMADD231PD  Z26, Z27, Z5
+	VBROADCASTSD (R8)(BX*2), Z27
+	VFMADD231PD  Z24, Z27, Z6
+	VFMADD231PD  Z25, Z27, Z7
+	VFMADD231PD  Z26, Z27, Z8
+	VBROADCASTSD (R9), Z27
+	VFMADD231PD  Z24, Z27, Z9
+	VFMADD231PD  Z25, Z27, Z10
+	VFMADD231PD  Z26, Z27, Z11
+	VBROADCASTSD (R9)(BX*1), Z27
+	VFMADD231PD  Z24, Z27, Z12
+	VFMADD231PD  Z25, Z27, Z13
+	VFMADD231PD  Z26, Z27, Z14
+	VBROADCASTSD (R9)(BX*2), Z27
+	VFMADD231PD  Z24, Z27, Z15
+	VFMADD231PD  Z25, Z27, Z16
+	VFMADD231PD  Z26, Z27, Z17
+	VBROADCASTSD (R10), Z27
+	VFMADD231PD  Z24, Z27, Z18
+	VFMADD231PD  Z25, Z27, Z19
+	VFMADD231PD  Z26, Z27, Z20
+	VBROADCASTSD (R10)(BX*1), Z27
+	VFMADD231PD  Z24, Z27, Z21
+	VFMADD231PD  Z25, Z27, Z22
+	VFMADD231PD  Z26, Z27, Z23
+	ADDQ         SI, R8
+	ADDQ         SI, R9
+	ADDQ         SI, R10
+	ADDQ         DI, R11
+	DECQ         R12
+	JNZ          rows8step
+	MOVQ         cRow+40(FP), R8
+	VBROADCASTSD alpha+72(FP), Z24
+	VMOVUPD      (AX), Z25
+	VFMADD231PD  Z0, Z24, Z25
+	VMOVUPD      Z25, (AX)
+	VMOVUPD      64(AX), Z0
+	VFMADD231PD  Z1, Z24, Z0
+	VMOVUPD      Z0, 64(AX)
+	VMOVUPD.Z    128(AX), K1, Z0
+	VFMADD231PD  Z2, Z24, Z0
+	VMOVUPD      Z0, K1, 128(AX)
+	ADDQ         R8, AX
+	VMOVUPD      (AX), Z0
+	VFMADD231PD  Z3, Z24, Z0
+	VMOVUPD      Z0, (AX)
+	VMOVUPD      64(AX), Z0
+	VFMADD231PD  Z4, Z24, Z0
+	VMOVUPD      Z0, 64(AX)
+	VMOVUPD.Z    128(AX), K1, Z0
+	VFMADD231PD  Z5, Z24, Z0
+	VMOVUPD      Z0, K1, 128(AX)
+	ADDQ         R8, AX
+	VMOVUPD      (AX), Z0
+	VFMADD231PD  Z6, Z24, Z0
+	VMOVUPD      Z0, (AX)
+	VMOVUPD      64(AX), Z0
+	VFMADD231PD  Z7, Z24, Z0
+	VMOVUPD      Z0, 64(AX)
+	VMOVUPD.Z    128(AX), K1, Z0
+	VFMADD231PD  Z8, Z24, Z0
+	VMOVUPD      Z0, K1, 128(AX)
+	ADDQ         R8, AX
+	VMOVUPD      (AX), Z0
+	VFMADD231PD  Z9, Z24, Z0
+	VMOVUPD      Z0, (AX)
+	VMOVUPD      64(AX), Z0
+	VFMADD231PD  Z10, Z24, Z0
+	VMOVUPD      Z0, 64(AX)
+	VMOVUPD.Z    128(AX), K1, Z0
+	VFMADD231PD  Z11, Z24, Z0
+	VMOVUPD      Z0, K1, 128(AX)
+	ADDQ         R8, AX
+	VMOVUPD      (AX), Z0
+	VFMADD231PD  Z12, Z24, Z0
+	VMOVUPD      Z0, (AX)
+	VMOVUPD      64(AX), Z0
+	VFMADD231PD  Z13, Z24, Z0
+	VMOVUPD      Z0, 64(AX)
+	VMOVUPD.Z    128(AX), K1, Z0
+	VFMADD231PD  Z14, Z24, Z0
+	VMOVUPD      Z0, K1, 128(AX)
+	ADDQ         R8, AX
+	VMOVUPD      (AX), Z0
+	VFMADD231PD  Z15, Z24, Z0
+	VMOVUPD      Z0, (AX)
+	VMOVUPD      64(AX), Z0
+	VFMADD231PD  Z16, Z24, Z0
+	VMOVUPD      Z0, 64(AX)
+	VMOVUPD.Z    128(AX), K1, Z0
+	VFMADD231PD  Z17, Z24, Z0
+	VMOVUPD      Z0, K1, 128(AX)
+	ADDQ         R8, AX
+	VMOVUPD      (AX), Z0
+	VFMADD231PD  Z18, Z24, Z0
+	VMOVUPD      Z0, (AX)
+	VMOVUPD      64(AX), Z0
+	VFMADD231PD  Z19, Z24, Z0
+	VMOVUPD      Z0, 64(AX)
+	VMOVUPD.Z    128(AX), K1, Z0
+	VFMADD231PD  Z20, Z24, Z0
+	VMOVUPD      Z0, K1, 128(AX)
+	ADDQ         R8, AX
+	VMOVUPD      (AX), Z0
+	VFMADD231PD  Z21, Z24, Z0
+	VMOVUPD      Z0, (AX)
+	VMOVUPD      64(AX), Z0
+	VFMADD231PD  Z22, Z24, Z0
+	VMOVUPD      Z0, 64(AX)
+	VMOVUPD.Z    128(AX), K1, Z0
+	VFMADD231PD  Z23, Z24, Z0
+	VMOVUPD      Z0, K1, 128(AX)
+	ADDQ         R8, AX
+	LEAQ         (CX)(BX*8), CX
+	SUBQ         $0x00000008, DX
+	JMP          rows8
+
+rows8done:
+rows4:
+	CMPQ   DX, $0x00000004
+	JL     rows4done
+	VXORPD Z0, Z0, Z0
+	VXORPD Z1, Z1, Z1
+	VXORPD Z2, Z2, Z2
+	VXORPD Z3, Z3, Z3
+	VXORPD Z4, Z4, Z4
+	VXORPD Z5, Z5, Z5
+	VXORPD Z6, Z6, Z6
+	VXORPD Z7, Z7, Z7
+	VXORPD Z8, Z8, Z8
+	VXORPD Z9, Z9, Z9
+	VXORPD Z10, Z10, Z10
+	VXORPD Z11, Z11, Z11
+	MOVQ   CX, R8
+	LEAQ   (R8)(BX*2), R9
+	ADDQ   BX, R9
+	MOVQ   b+16(FP), R10
+	MOVQ   k+32(FP), R11
+
+rows4step:
+	VMOVUPD      (R10), Z12
+	VMOVUPD      64(R10), Z13
+	VMOVUPD.Z    128(R10), K1, Z14
+	VBROADCASTSD (R8), Z15
+	VFMADD231PD  Z12, Z15, Z0
+	VFMADD231PD  Z13, Z15, Z1
+	VFMADD231PD  Z14, Z15, Z2
+	VBROADCASTSD (R8)(BX*1), Z15
+	VFMADD231PD  Z12, Z15, Z3
+	VFMADD231PD  Z13, Z15, Z4
+	VFMADD231PD  Z14, Z15, Z5
+	VBROADCASTSD (R8)(BX*2), Z15
+	VFMADD231PD  Z12, Z15, Z6
+	VFMADD231PD  Z13, Z15, Z7
+	VFMADD231PD  Z14, Z15, Z8
+	VBROADCASTSD (R9), Z15
+	VFMADD231PD  Z12, Z15, Z9
+	VFMADD231PD  Z13, Z15, Z10
+	VFMADD231PD  Z14, Z15, Z11
+	ADDQ         SI, R8
+	ADDQ         SI, R9
+	ADDQ         DI, R10
+	DECQ         R11
+	JNZ          rows4step
+	MOVQ         cRow+40(FP), R8
+	VBROADCASTSD alpha+72(FP), Z12
+	VMOVUPD      (AX), Z13
+	VFMADD231PD  Z0, Z12, Z13
+	VMOVUPD      Z13, (AX)
+	VMOVUPD      64(AX), Z0
+	VFMADD231PD  Z1, Z12, Z0
+	VMOVUPD      Z0, 64(AX)
+	VMOVUPD.Z    128(AX), K1, Z0
+	VFMADD231PD  Z2, Z12, Z0
+	VMOVUPD      Z0, K1, 128(AX)
+	ADDQ         R8, AX
+	VMOVUPD      (AX), Z0
+	VFMADD231PD  Z3, Z12, Z0
+	VMOVUPD      Z0, (AX)
+	VMOVUPD      64(AX), Z0
+	VFMADD231PD  Z4, Z12, Z0
+	VMOVUPD      Z0, 64(AX)
+	VMOVUPD.Z    128(AX), K1, Z0
+	VFMADD231PD  Z5, Z12, Z0
+	VMOVUPD      Z0, K1, 128(AX)
+	ADDQ         R8, AX
+	VMOVUPD      (AX), Z0
+	VFMADD231PD  Z6, Z12, Z0
+	VMOVUPD      Z0, (AX)
+	VMOVUPD      64(AX), Z0
+	VFMADD231PD  Z7, Z12, Z0
+	VMOVUPD      Z0, 64(AX)
+	VMOVUPD.Z    128(AX), K1, Z0
+	VFMADD231PD  Z8, Z12, Z0
+	VMOVUPD      Z0, K1, 128(AX)
+	ADDQ         R8, AX
+	VMOVUPD      (AX), Z0
+	VFMADD231PD  Z9, Z12, Z0
+	VMOVUPD      Z0, (AX)
+	VMOVUPD      64(AX), Z0
+	VFMADD231PD  Z10, Z12, Z0
+	VMOVUPD      Z0, 64(AX)
+	VMOVUPD.Z    128(AX), K1, Z0
+	VFMADD231PD  Z11, Z12, Z0
+	VMOVUPD      Z0, K1, 128(AX)
+	ADDQ         R8, AX
+	LEAQ         (CX)(BX*4), CX
+	SUBQ         $0x00000004, DX
+	JMP          rows4
+
+rows4done:
+rows2:
+	CMPQ   DX, $0x00000002
+	JL     rows2done
+	VXORPD Z0, Z0, Z0
+	VXORPD Z1, Z1, Z1
+	VXORPD Z2, Z2, Z2
+	VXORPD Z3, Z3, Z3
+	VXORPD Z4, Z4, Z4
+	VXORPD Z5, Z5, Z5
+	MOVQ   CX, R8
+	MOVQ   b+16(FP), R9
+	MOVQ   k+32(FP), R10
+
+rows2step:
+	VMOVUPD      (R9), Z6
+	VMOVUPD      64(R9), Z7
+	VMOVUPD.Z    128(R9), K1, Z8
+	VBROADCASTSD (R8), Z9
+	VFMADD231PD  Z6, Z9, Z0
+	VFMADD231PD  Z7, Z9, Z1
+	VFMADD231PD  Z8, Z9, Z2
+	VBROADCASTSD (R8)(BX*1), Z9
+	VFMADD231PD  Z6, Z9, Z3
+	VFMADD231PD  Z7, Z9, Z4
+	VFMADD231PD  Z8, Z9, Z5
+	ADDQ         SI, R8
+	ADDQ         DI, R9
+	DECQ         R10
+	JNZ          rows2step
+	MOVQ         cRow+40(FP), R8
+	VBROADCASTSD alpha+72(FP), Z6
+	VMOVUPD      (AX), Z7
+	VFMADD231PD  Z0, Z6, Z7
+	VMOVUPD      Z7, (AX)
+	VMOVUPD      64(AX), Z0
+	VFMADD231PD  Z1, Z6, Z0
+	VMOVUPD      Z0, 64(AX)
+	VMOVUPD.Z    128(AX), K1, Z0
+	VFMADD231PD  Z2, Z6, Z0
+	VMOVUPD      Z0, K1, 128(AX)
+	ADDQ         R8, AX
+	VMOVUPD      (AX), Z0
+	VFMADD231PD  Z3, Z6, Z0
+	VMOVUPD      Z0, (AX)
+	VMOVUPD      64(AX), Z0
+	VFMADD231PD  Z4, Z6, Z0
+	VMOVUPD      Z0, 64(AX)
+	VMOVUPD.Z    128(AX), K1, Z0
+	VFMADD231PD  Z5, Z6, Z0
+	VMOVUPD      Z0, K1, 128(AX)
+	ADDQ         R8, AX
+	LEAQ         (CX)(BX*2), CX
+	SUBQ         $0x00000002, DX
+	JMP          rows2
+
+rows2done:
+rows1:
+	CMPQ   DX, $0x00000001
+	JL     rows1done
+	VXORPD Z0, Z0, Z0
+	VXORPD Z1, Z1, Z1
+	VXORPD Z2, Z2, Z2
+	MOVQ   CX, R8
+	MOVQ   b+16(FP), R9
+	MOVQ   k+32(FP), R10
+
+rows1step:
+	VMOVUPD      (R9), Z3
+	VMOVUPD      64(R9), Z4
+	VMOVUPD.Z    128(R9), K1, Z5
+	VBROADCASTSD (R8), Z6
+	VFMADD231PD  Z3, Z6, Z0
+	VFMADD231PD  Z4, Z6, Z1
+	VFMADD231PD  Z5, Z6, Z2
+	ADDQ         SI, R8
+	ADDQ         DI, R9
+	DECQ         R10
+	JNZ          rows1step
+	MOVQ         cRow+40(FP), R8
+	VBROADCASTSD alpha+72(FP), Z3
+	VMOVUPD      (AX), Z4
+	VFMADD231PD  Z0, Z3, Z4
+	VMOVUPD      Z4, (AX)
+	VMOVUPD      64(AX), Z0
+	VFMADD231PD  Z1, Z3, Z0
+	VMOVUPD      Z0, 64(AX)
+	VMOVUPD.Z    128(AX), K1, Z0
+	VFMADD231PD  Z2, Z3, Z0
+	VMOVUPD      Z0, K1, 128(AX)
+	ADDQ         R8, AX
+	LEAQ         (CX)(BX*1), CX
+	SUBQ         $0x00000001, DX
+	JMP          rows1
+
+rows1done:
+	VZEROUPPER
+	RET
+
+// func gemvAVX512(y *float64, a *float64, x *float64, m int, n int, aRow int, alpha float64, mask *int64)
+// Requires: AVX, AVX512DQ, AVX512F, FMA3
+TEXT ·gemvAVX512(SB), $0-64
+	MOVQ         y+0(FP), AX
+	MOVQ         a+8(FP), CX
+	MOVQ         m+24(FP), DX
+	MOVQ         aRow+40(FP), BX
+	MOVQ         mask+56(FP), SI
+	VMOVUPD      (SI), Z0
+	VPMOVQ2M     Z0, K1
+	VBROADCASTSD alpha+48(FP), Z0
+
+rows4:
+	CMPQ   DX, $0x00000004
+	JL     rows4done
+	VXORPD Z1, Z1, Z1
+	VXORPD Z2, Z2, Z2
+	VXORPD Z3, Z3, Z3
+	VXORPD Z4, Z4, Z4
+	MOVQ   CX, SI
+	LEAQ   (SI)(BX*2), DI
+	ADDQ   BX, DI
+	MOVQ   x+16(FP), R8
+	MOVQ   n+32(FP), R9
+
+rows4whole:
+	CMPQ        R9, $0x00000008
+	JL          rows4wholedone
+	VMOVUPD     (R8), Z5
+	VMOVUPD     (SI), Z6
+	VFMADD231PD Z6, Z5, Z1
+	VMOVUPD     (SI)(BX*1), Z6
+	VFMADD231PD Z6, Z5, Z2
+	VMOVUPD     (SI)(BX*2), Z6
+	VFMADD231PD Z6, Z5, Z3
+	VMOVUPD     (DI), Z6
+	VFMADD231PD Z6, Z5, Z4
+	ADDQ        $0x00000040, SI
+	ADDQ        $0x00000040, DI
+	ADDQ        $0x00000040, R8
+	SUBQ        $0x00000008, R9
+	JMP         rows4whole
+
+rows4wholedone:
+	TESTQ       R9, R9
+	JZ          rows4end
+	VMOVUPD.Z   (R8), K1, Z5
+	VMOVUPD.Z   (SI), K1, Z6
+	VFMADD231PD Z6, Z5, Z1
+	VMOVUPD.Z   (SI)(BX*1), K1, Z6
+	VFMADD231PD Z6, Z5, Z2
+	VMOVUPD.Z   (SI)(BX*2), K1, Z6
+	VFMADD231PD Z6, Z5, Z3
+	VMOVUPD.Z   (DI), K1, Z6
+	VFMADD231PD Z6, Z5, Z4
+
+rows4end:
+	VEXTRACTF64X4 $0x01, Z1, Y5
+	VADDPD        Y1, Y5, Y5
+	VEXTRACTF64X4 $0x01, Z2, Y1
+	VADDPD        Y2, Y1, Y1
+	VHADDPD       Y1, Y5, Y5
+	VEXTRACTF128  $0x01, Y5, X1
+	VADDPD        X5, X1, X1
+	VFMADD213PD   (AX), X0, X1
+	VMOVUPD       X1, (AX)
+	VEXTRACTF64X4 $0x01, Z3, Y1
+	VADDPD        Y3, Y1, Y1
+	VEXTRACTF64X4 $0x01, Z4, Y2
+	VADDPD        Y4, Y2, Y2
+	VHADDPD       Y2, Y1, Y1
+	VEXTRACTF128  $0x01, Y1, X2
+	VADDPD        X1, X2, X2
+	VFMADD213PD   16(AX), X0, X2
+	VMOVUPD       X2, 16(AX)
+	ADDQ          $0x20, AX
+	LEAQ          (CX)(BX*4), CX
+	SUBQ          $0x00000004, DX
+	JMP           rows4
+
+rows4done:
+rows2:
+	CMPQ   DX, $0x00000002
+	JL     rows2done
+	VXORPD Z1, Z1, Z1
+	VXORPD Z2, Z2, Z2
+	MOVQ   CX, SI
+	MOVQ   x+16(FP), DI
+	MOVQ   n+32(FP), R8
+
+rows2whole:
+	CMPQ        R8, $0x00000008
+	JL          rows2wholedone
+	VMOVUPD     (DI), Z3
+	VMOVUPD     (SI), Z4
+	VFMADD231PD Z4, Z3, Z1
+	VMOVUPD     (SI)(BX*1), Z4
+	VFMADD231PD Z4, Z3, Z2
+	ADDQ        $0x00000040, SI
+	ADDQ        $0x00000040, DI
+	SUBQ        $0x00000008, R8
+	JMP         rows2whole
+
+rows2wholedone:
+	TESTQ       R8, R8
+	JZ          rows2end
+	VMOVUPD.Z   (DI), K1, Z3
+	VMOVUPD.Z   (SI), K1, Z4
+	VFMADD231PD Z4, Z3, Z1
+	VMOVUPD.Z   (SI)(BX*1), K1, Z4
+	VFMADD231PD Z4, Z3, Z2
+
+rows2end:
+	VEXTRACTF64X4 $0x01, Z1, Y3
+	VADDPD        Y1, Y3, Y3
+	VEXTRACTF64X4 $0x01, Z2, Y1
+	VADDPD        Y2, Y1, Y1
+	VHADDPD       Y1, Y3, Y3
+	VEXTRACTF128  $0x01, Y3, X1
+	VADDPD        X3, X1, X1
+	VFMADD213PD   (AX), X0, X1
+	VMOVUPD       X1, (AX)
+	ADDQ          $0x10, AX
+	LEAQ          (CX)(BX*2), CX
+	SUBQ          $0x00000002, DX
+	JMP           rows2
+
+rows2done:
+rows1:
+	CMPQ   DX, $0x00000001
+	JL     rows1done
+	VXORPD Z1, Z1, Z1
+	MOVQ   CX, SI
+	MOVQ   x+16(FP), DI
+	MOVQ   n+32(FP), R8
+
+rows1whole:
+	CMPQ        R8, $0x00000008
+	JL          rows1wholedone
+	VMOVUPD     (DI), Z2
+	VMOVUPD     (SI), Z3
+	VFMADD231PD Z3, Z2, Z1
+	ADDQ        $0x00000040, SI
+	ADDQ        $0x00000040, DI
+	SUBQ        $0x00000008, R8
+	JMP         rows1whole
+
+rows1wholedone:
+	TESTQ       R8, R8
+	JZ          rows1end
+	VMOVUPD.Z   (DI), K1, Z2
+	VMOVUPD.Z   (SI), K1, Z3
+	VFMADD231PD Z3, Z2, Z1
+
+rows1end:
+	VEXTRACTF64X4 $0x01, Z1, Y2
+	VADDPD        Y1, Y2, Y2
+	VHADDPD       Y2, Y2, Y2
+	VEXTRACTF128  $0x01, Y2, X1
+	VADDPD        X2, X1, X1
+	VFMADD213SD   (AX), X0, X1
+	VMOVSD        X1, (AX)
+	ADDQ          $0x08, AX
+	LEAQ          (CX)(BX*1), CX
+	SUBQ          $0x00000001, DX
+	JMP           rows1
+
+rows1done:
+	VZEROUPPER
+	RET
+
+// func substituteAVX512(b *float64, a *float64, scale *float64, m int, n int, bRow int, aRow int, mask *int64)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·substituteAVX512(SB), $0-64
+	MOVQ     b+0(FP), AX
+	MOVQ     a+8(FP), CX
+	MOVQ     scale+16(FP), DX
+	MOVQ     m+24(FP), BX
+	MOVQ     bRow+40(FP), SI
+	MOVQ     aRow+48(FP), DI
+	MOVQ     mask+56(FP), R8
+	VMOVUPD  (R8), Z0
+	VPMOVQ2M Z0, K1
+	MOVQ     n+32(FP), R8
+
+eachwhole:
+	CMPQ         R8, $0x00000008
+	JL           eachwholedone
+	MOVQ         AX, R9
+	MOVQ         CX, R10
+	VMOVUPD      (R9), Z0
+	VBROADCASTSD (DX), Z1
+	VMULPD       Z1, Z0, Z0
+	VMOVUPD      Z0, (R9)
+	CMPQ         BX, $0x01
+	JE           solvedfalse
+	ADDQ         SI, R9
+	ADDQ         DI, R10
+	VMOVUPD      (R9), Z1
+	VBROADCASTSD (R10), Z2
+	VFNMADD231PD Z2, Z0, Z1
+	VBROADCASTSD 8(DX), Z2
+	VMULPD       Z2, Z1, Z1
+	VMOVUPD      Z1, (R9)
+	CMPQ         BX, $0x02
+	JE           solvedfalse
+	ADDQ         SI, R9
+	ADDQ         DI, R10
+	VMOVUPD      (R9), Z2
+	VBROADCASTSD (R10), Z3
+	VFNMADD231PD Z3, Z0, Z2
+	VBROADCASTSD 8(R10), Z3
+	VFNMADD231PD Z3, Z1, Z2
+	VBROADCASTSD 16(DX), Z3
+	VMULPD       Z3, Z2, Z2
+	VMOVUPD      Z2, (R9)
+	CMPQ         BX, $0x03
+	JE           solvedfalse
+	ADDQ         SI, R9
+	ADDQ         DI, R10
+	VMOVUPD      (R9), Z3
+	VBROADCASTSD (R10), Z4
+	VFNMADD231PD Z4, Z0, Z3
+	VBROADCASTSD 8(R10), Z4
+	VFNMADD231PD Z4, Z1, Z3
+	VBROADCASTSD 16(R10), Z4
+	VFNMADD231PD Z4, Z2, Z3
+	VBROADCASTSD 24(DX), Z4
+	VMULPD       Z4, Z3, Z3
+	VMOVUPD      Z3, (R9)
+	CMPQ         BX, $0x04
+	JE           solvedfalse
+	ADDQ         SI, R9
+	ADDQ         DI, R10
+	VMOVUPD      (R9), Z4
+	VBROADCASTSD (R10), Z5
+	VFNMADD231PD Z5, Z0, Z4
+	VBROADCASTSD 8(R10), Z5
+	VFNMADD231PD Z5, Z1, Z4
+	VBROADCASTSD 16(R10), Z5
+	VFNMADD231PD Z5, Z2, Z4
+	VBROADCASTSD 24(R10), Z5
+	VFNMADD231PD Z5, Z3, Z4
+	VBROADCASTSD 32(DX), Z5
+	VMULPD       Z5, Z4, Z4
+	VMOVUPD      Z4, (R9)
+	CMPQ         BX, $0x05
+	JE           solvedfalse
+	ADDQ         SI, R9
+	ADDQ         DI, R10
+	VMOVUPD      (R9), Z5
+	VBROADCASTSD (R10), Z6
+	VFNMADD231PD Z6, Z0, Z5
+	VBROADCASTSD 8(R10), Z6
+	VFNMADD231PD Z6, Z1, Z5
+	VBROADCASTSD 16(R10), Z6
+	VFNMADD231PD Z6, Z2, Z5
+	VBROADCASTSD 24(R10), Z6
+	VFNMADD231PD Z6, Z3, Z5
+	VBROADCASTSD 32(R10), Z6
+	VFNMADD231PD Z6, Z4, Z5
+	VBROADCASTSD 40(DX), Z6
+	VMULPD       Z6, Z5, Z5
+	VMOVUPD      Z5, (R9)
+	CMPQ         BX, $0x06
+	JE           solvedfalse
+	ADDQ         SI, R9
+	ADDQ         DI, R10
+	VMOVUPD      (R9), Z6
+	VBROADCASTSD (R10), Z7
+	VFNMADD231PD Z7, Z0, Z6
+	VBROADCASTSD 8(R10), Z7
+	VFNMADD231PD Z7, Z1, Z6
+	VBROADCASTSD 16(R10), Z7
+	VFNMADD231PD Z7, Z2, Z6
+	VBROADCASTSD 24(R10), Z7
+	VFNMADD231PD Z7, Z3, Z6
+	VBROADCASTSD 32(R10), Z7
+	VFNMADD231PD Z7, Z4, Z6
+	VBROADCASTSD 40(R10), Z7
+	VFNMADD231PD Z7, Z5, Z6
+	VBROADCASTSD 48(DX), Z7
+	VMULPD       Z7, Z6, Z6
+	VMOVUPD      Z6, (R9)
+	CMPQ         BX, $0x07
+	JE           solvedfalse
+	ADDQ         SI, R9
+	ADDQ         DI, R10
+	VMOVUPD      (R9), Z7
+	VBROADCASTSD (R10), Z8
+	VFNMADD231PD Z8, Z0, Z7
+	VBROADCASTSD 8(R10), Z0
+	VFNMADD231PD Z0, Z1, Z7
+	VBROADCASTSD 16(R10), Z0
+	VFNMADD231PD Z0, Z2, Z7
+	VBROADCASTSD 24(R10), Z0
+	VFNMADD231PD Z0, Z3, Z7
+	VBROADCASTSD 32(R10), Z0
+	VFNMADD231PD Z0, Z4, Z7
+	VBROADCASTSD 40(R10), Z0
+	VFNMADD231PD Z0, Z5, Z7
+	VBROADCASTSD 48(R10), Z0
+	VFNMADD231PD Z0, Z6, Z7
+	VBROADCASTSD 56(DX), Z0
+	VMULPD       Z0, Z7, Z7
+	VMOVUPD      Z7, (R9)
+
+solvedfalse:
+	ADDQ $0x00000040, AX
+	SUBQ $0x00000008, R8
+	JMP  eachwhole
+
+eachwholedone:
+	TESTQ        R8, R8
+	JZ           eachend
+	MOVQ         CX, CX
+	VMOVUPD.Z    (AX), K1, Z0
+	VBROADCASTSD (DX), Z1
+	VMULPD       Z1, Z0, Z0
+	VMOVUPD      Z0, K1, (AX)
+	CMPQ         BX, $0x01
+	JE           solvedtrue
+	ADDQ         SI, AX
+	ADDQ         DI, CX
+	VMOVUPD.Z    (AX), K1, Z1
+	VBROADCASTSD (CX), Z2
+	VFNMADD231PD Z2, Z0, Z1
+	VBROADCASTSD 8(DX), Z2
+	VMULPD       Z2, Z1, Z1
+	VMOVUPD      Z1, K1, (AX)
+	CMPQ         BX, $0x02
+	JE           solvedtrue
+	ADDQ         SI, AX
+	ADDQ         DI, CX
+	VMOVUPD.Z    (AX), K1, Z2
+	VBROADCASTSD (CX), Z3
+	VFNMADD231PD Z3, Z0, Z2
+	VBROADCASTSD 8(CX), Z3
+	VFNMADD231PD Z3, Z1, Z2
+	VBROADCASTSD 16(DX), Z3
+	VMULPD       Z3, Z2, Z2
+	VMOVUPD      Z2, K1, (AX)
+	CMPQ         BX, $0x03
+	JE           solvedtrue
+	ADDQ         SI, AX
+	ADDQ         DI, CX
 	VMOVUPD.Z    (AX), K1, Z3
-	VFMADD231PD  Z0, Z2, Z3
+	VBROADCASTSD (CX), Z4
+	VFNMADD231PD Z4, Z0, Z3
+	VBROADCASTSD 8(CX), Z4
+	VFNMADD231PD Z4, Z1, Z3
+	VBROADCASTSD 16(CX), Z4
+	VFNMADD231PD Z4, Z2, Z3
+	VBROADCASTSD 24(DX), Z4
+	VMULPD       Z4, Z3, Z3
 	VMOVUPD      Z3, K1, (AX)
-	VMOVUPD.Z    64(AX), K2, Z0
-	VFMADD231PD  Z1, Z2, Z0
-	VMOVUPD      Z0, K2, 64(AX)
-	ADDQ         CX, AX
+	CMPQ         BX, $0x04
+	JE           solvedtrue
+	ADDQ         SI, AX
+	ADDQ         DI, CX
+	VMOVUPD.Z    (AX), K1, Z4
+	VBROADCASTSD (CX), Z5
+	VFNMADD231PD Z5, Z0, Z4
+	VBROADCASTSD 8(CX), Z5
+	VFNMADD231PD Z5, Z1, Z4
+	VBROADCASTSD 16(CX), Z5
+	VFNMADD231PD Z5, Z2, Z4
+	VBROADCASTSD 24(CX), Z5
+	VFNMADD231PD Z5, Z3, Z4
+	VBROADCASTSD 32(DX), Z5
+	VMULPD       Z5, Z4, Z4
+	VMOVUPD      Z4, K1, (AX)
+	CMPQ         BX, $0x05
+	JE           solvedtrue
+	ADDQ         SI, AX
+	ADDQ         DI, CX
+	VMOVUPD.Z    (AX), K1, Z5
+	VBROADCASTSD (CX), Z6
+	VFNMADD231PD Z6, Z0, Z5
+	VBROADCASTSD 8(CX), Z6
+	VFNMADD231PD Z6, Z1, Z5
+	VBROADCASTSD 16(CX), Z6
+	VFNMADD231PD Z6, Z2, Z5
+	VBROADCASTSD 24(CX), Z6
+	VFNMADD231PD Z6, Z3, Z5
+	VBROADCASTSD 32(CX), Z6
+	VFNMADD231PD Z6, Z4, Z5
+	VBROADCASTSD 40(DX), Z6
+	VMULPD       Z6, Z5, Z5
+	VMOVUPD      Z5, K1, (AX)
+	CMPQ         BX, $0x06
+	JE           solvedtrue
+	ADDQ         SI, AX
+	ADDQ         DI, CX
+	VMOVUPD.Z    (AX), K1, Z6
+	VBROADCASTSD (CX), Z7
+	VFNMADD231PD Z7, Z0, Z6
+	VBROADCASTSD 8(CX), Z7
+	VFNMADD231PD Z7, Z1, Z6
+	VBROADCASTSD 16(CX), Z7
+	VFNMADD231PD Z7, Z2, Z6
+	VBROADCASTSD 24(CX), Z7
+	VFNMADD231PD Z7, Z3, Z6
+	VBROADCASTSD 32(CX), Z7
+	VFNMADD231PD Z7, Z4, Z6
+	VBROADCASTSD 40(CX), Z7
+	VFNMADD231PD Z7, Z5, Z6
+	VBROADCASTSD 48(DX), Z7
+	VMULPD       Z7, Z6, Z6
+	VMOVUPD      Z6, K1, (AX)
+	CMPQ         BX, $0x07
+	JE           solvedtrue
+	ADDQ         SI, AX
+	ADDQ         DI, CX
+	VMOVUPD.Z    (AX), K1, Z7
+	VBROADCASTSD (CX), Z8
+	VFNMADD231PD Z8, Z0, Z7
+	VBROADCASTSD 8(CX), Z0
+	VFNMADD231PD Z0, Z1, Z7
+	VBROADCASTSD 16(CX), Z0
+	VFNMADD231PD Z0, Z2, Z7
+	VBROADCASTSD 24(CX), Z0
+	VFNMADD231PD Z0, Z3, Z7
+	VBROADCASTSD 32(CX), Z0
+	VFNMADD231PD Z0, Z4, Z7
+	VBROADCASTSD 40(CX), Z0
+	VFNMADD231PD Z0, Z5, Z7
+	VBROADCASTSD 48(CX), Z0
+	VFNMADD231PD Z0, Z6, Z7
+	VBROADCASTSD 56(DX), Z0
+	VMULPD       Z0, Z7, Z7
+	VMOVUPD      Z7, K1, (AX)
+
+solvedtrue:
+eachend:
+	VZEROUPPER
+	RET
+
+// func eliminateAVX512(a *float64, m int, n int, aRow int, inverse float64, mask *int64) int
+// Requires: AVX, AVX512DQ, AVX512F, CMOV, FMA3
+TEXT ·eliminateAVX512(SB), $0-56
+	MOVQ         a+0(FP), AX
+	MOVQ         m+8(FP), CX
+	MOVQ         aRow+24(FP), DX
+	MOVQ         mask+40(FP), BX
+	VMOVUPD      (BX), Z0
+	VPMOVQ2M     Z0, K1
+	VBROADCASTSD inverse+32(FP), Z0
+	MOVQ         AX, BX
+	XORQ         SI, SI
+	XORQ         DI, DI
+	XORQ         R8, R8
+
+row:
+	ADDQ         DX, BX
+	VBROADCASTSD (BX), Z1
+	VMULPD       Z0, Z1, Z1
+	VMOVSD       8(BX), X2
+	VFNMADD231SD 8(AX), X1, X2
+	VMOVQ        X2, R9
+	ADDQ         R9, R9
+	CMPQ         R9, R8
+	CMOVQHI      R9, R8
+	CMOVQHI      SI, DI
+	MOVQ         AX, R9
+	MOVQ         BX, R10
+	MOVQ         n+16(FP), R11
+
+eachwhole:
+	CMPQ         R11, $0x00000008
+	JL           eachwholedone
+	VMOVUPD      8(R10), Z2
+	VMOVUPD      8(R9), Z3
+	VFNMADD231PD Z3, Z1, Z2
+	VMOVUPD      Z2, 8(R10)
+	ADDQ         $0x00000040, R9
+	ADDQ         $0x00000040, R10
+	SUBQ         $0x00000008, R11
+	JMP          eachwhole
+
+eachwholedone:
+	TESTQ        R11, R11
+	JZ           eachend
+	VMOVUPD.Z    8(R10), K1, Z2
+	VMOVUPD.Z    8(R9), K1, Z3
+	VFNMADD231PD Z3, Z1, Z2
+	VMOVUPD      Z2, K1, 8(R10)
+
+eachend:
+	VMOVSD X1, (BX)
+	INCQ   SI
+	CMPQ   SI, CX
+	JL     row
+	MOVQ   DI, ret+48(FP)
+	VZEROUPPER
+	RET
+
+// func swapAVX512(x *float64, y *float64, n int, mask *int64)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·swapAVX512(SB), $0-32
+	MOVQ     x+0(FP), AX
+	MOVQ     y+8(FP), CX
+	MOVQ     mask+24(FP), DX
+	VMOVUPD  (DX), Z0
+	VPMOVQ2M Z0, K1
+	MOVQ     n+16(FP), DX
+
+eachwhole:
+	CMPQ    DX, $0x00000008
+	JL      eachwholedone
+	VMOVUPD (AX), Z0
+	VMOVUPD (CX), Z1
+	VMOVUPD Z1, (AX)
+	VMOVUPD Z0, (CX)
+	ADDQ    $0x00000040, AX
+	ADDQ    $0x00000040, CX
+	SUBQ    $0x00000008, DX
+	JMP     eachwhole
+
+eachwholedone:
+	TESTQ     DX, DX
+	JZ        eachend
+	VMOVUPD.Z (AX), K1, Z0
+	VMOVUPD.Z (CX), K1, Z1
+	VMOVUPD   Z1, K1, (AX)
+	VMOVUPD   Z0, K1, (CX)
+
+eachend:
 	VZEROUPPER
 	RET

@@ -1,11 +1,6 @@
 package kernel
 
-import (
-	"math"
-
-	"gonum.org/v1/gonum/blas"
-	"gonum.org/v1/gonum/blas/gonum"
-)
+import "math"
 
 // Affine replaces each entry x by scale·x + shift.
 func Affine(v []float64, scale, shift float64) {
@@ -127,22 +122,4 @@ func (a *Adjacency) Mix(dst, v []float64, width, lo, hi int, keep, scale float64
 			out[c] = float64(x*keep) + float64(out[c]*scale)
 		}
 	}
-}
-
-// Gemm adds alpha·A·B to the m×n matrix C, where B is k×n and A is m×k, or is
-// stored as its transpose. All are row-major with the given strides.
-func Gemm(transposed bool, m, n, k int, alpha float64, a []float64, lda int, b []float64, ldb int, c []float64, ldc int) {
-	if m == 0 || n == 0 || k == 0 {
-		return
-	}
-	trans, aRow, aCol := blas.NoTrans, lda, 1
-	if transposed {
-		trans, aRow, aCol = blas.Trans, 1, lda
-	}
-	if level == Portable {
-		gonum.Implementation{}.Dgemm(trans, blas.NoTrans, m, n, k, alpha, a, lda, b, ldb, 1, c, ldc)
-		return
-	}
-	_, _, _ = a[(m-1)*aRow+(k-1)*aCol], b[(k-1)*ldb+n-1], c[(m-1)*ldc+n-1]
-	gemmVector(m, n, k, alpha, a, aRow, aCol, b, ldb, c, ldc)
 }

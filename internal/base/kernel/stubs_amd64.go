@@ -35,13 +35,25 @@ func maxAbsAVX2(v *float64, n int) uint32
 func mixAVX2(dst *float64, v *float64, own *float64, width int, rows int, start *int, to *int32, weight *float64, keep float64, scale float64, mask *int64)
 
 //go:noescape
-func tileTallAVX2(c *float64, a *float64, b *float64, k int, cRow int, aRow int, aCol int, bRow int, alpha float64, mask *int64)
+func strip1AVX2(c *float64, a *float64, b *float64, m int, k int, cRow int, aRow int, aCol int, bRow int, alpha float64, mask *int64)
 
 //go:noescape
-func tilePairAVX2(c *float64, a *float64, b *float64, k int, cRow int, aRow int, aCol int, bRow int, alpha float64, mask *int64)
+func strip2AVX2(c *float64, a *float64, b *float64, m int, k int, cRow int, aRow int, aCol int, bRow int, alpha float64, mask *int64)
 
 //go:noescape
-func tileRowAVX2(c *float64, a *float64, b *float64, k int, cRow int, aRow int, aCol int, bRow int, alpha float64, mask *int64)
+func strip3AVX2(c *float64, a *float64, b *float64, m int, k int, cRow int, aRow int, aCol int, bRow int, alpha float64, mask *int64)
+
+//go:noescape
+func gemvAVX2(y *float64, a *float64, x *float64, m int, n int, aRow int, alpha float64, mask *int64)
+
+//go:noescape
+func substituteAVX2(b *float64, a *float64, scale *float64, m int, n int, bRow int, aRow int, mask *int64)
+
+//go:noescape
+func eliminateAVX2(a *float64, m int, n int, aRow int, inverse float64, mask *int64) int
+
+//go:noescape
+func swapAVX2(x *float64, y *float64, n int, mask *int64)
 
 //go:noescape
 func wordsAVX512(dst *float64, n int, skip int, key uint64, stream uint64, block uint64)
@@ -74,10 +86,22 @@ func maxAbsAVX512(v *float64, n int) uint32
 func mixAVX512(dst *float64, v *float64, own *float64, width int, rows int, start *int, to *int32, weight *float64, keep float64, scale float64, mask *int64)
 
 //go:noescape
-func tileTallAVX512(c *float64, a *float64, b *float64, k int, cRow int, aRow int, aCol int, bRow int, alpha float64, mask *int64)
+func strip1AVX512(c *float64, a *float64, b *float64, m int, k int, cRow int, aRow int, aCol int, bRow int, alpha float64, mask *int64)
 
 //go:noescape
-func tilePairAVX512(c *float64, a *float64, b *float64, k int, cRow int, aRow int, aCol int, bRow int, alpha float64, mask *int64)
+func strip2AVX512(c *float64, a *float64, b *float64, m int, k int, cRow int, aRow int, aCol int, bRow int, alpha float64, mask *int64)
 
 //go:noescape
-func tileRowAVX512(c *float64, a *float64, b *float64, k int, cRow int, aRow int, aCol int, bRow int, alpha float64, mask *int64)
+func strip3AVX512(c *float64, a *float64, b *float64, m int, k int, cRow int, aRow int, aCol int, bRow int, alpha float64, mask *int64)
+
+//go:noescape
+func gemvAVX512(y *float64, a *float64, x *float64, m int, n int, aRow int, alpha float64, mask *int64)
+
+//go:noescape
+func substituteAVX512(b *float64, a *float64, scale *float64, m int, n int, bRow int, aRow int, mask *int64)
+
+//go:noescape
+func eliminateAVX512(a *float64, m int, n int, aRow int, inverse float64, mask *int64) int
+
+//go:noescape
+func swapAVX512(x *float64, y *float64, n int, mask *int64)

@@ -1,11 +1,13 @@
-// Package dense factors dense matrices on the vector kernels.
+// Package dense multiplies and factors dense matrices on the vector kernels.
+// The bits of a result do not depend on the number of workers.
 package dense
 
 import (
-	"math"
+	"context"
 	"slices"
 
 	"github.com/sgne-go/sgne/internal/base/kernel"
+	"github.com/sgne-go/sgne/internal/base/parallel"
 )
 
 // A Matrix is stored by rows.
@@ -14,165 +16,120 @@ type Matrix struct {
 	Data               []float64
 }
 
+// line is the number of values in a cache line.
+const line = 8
+
 // Reset makes m a zero matrix, reusing its storage. The stride is an odd number
 // of cache lines, so that a column does not crowd into a few cache sets.
 func (m *Matrix) Reset(rows, cols int) {
-	m.Rows, m.Cols, m.Stride = rows, cols, (cols+7)/8*8|8
+	m.Rows, m.Cols = rows, cols
+	m.Stride = (ceilDiv(cols, line) | 1) * line
 	m.Data = slices.Grow(m.Data[:0], rows*m.Stride)[:rows*m.Stride]
 	clear(m.Data)
 }
 
+func ceilDiv(a, b int) int { return (a + b - 1) / b }
+
 // Row returns row i, which aliases the matrix.
 func (m *Matrix) Row(i int) []float64 { return m.Data[i*m.Stride:][:m.Cols] }
 
+// from returns the data from entry (i, j) on.
 func (m *Matrix) from(i, j int) []float64 { return m.Data[min(i*m.Stride+j, len(m.Data)):] }
 
-// subtract takes the product of two blocks of m from a third: that at (i, j), of
-// the given rows and columns, less those at (i, k) and (k, j), of the given depth.
-func (m *Matrix) subtract(i, j, k, rows, cols, depth int) {
-	kernel.Gemm(false, rows, cols, depth, -1, m.from(i, k), m.Stride, m.from(k, j), m.Stride, m.from(i, j), m.Stride)
+// Mul sets dst to M·x.
+func (m *Matrix) Mul(dst, x []float64) {
+	clear(dst[:m.Rows])
+	kernel.Gemv(dst[:m.Rows], 1, m.Data, m.Stride, x[:m.Cols])
 }
 
-// AddGram adds BᵀB to the leading block of m, which must be zero. It computes
-// one triangle and mirrors it.
-func (m *Matrix) AddGram(b *Matrix) {
-	const tile = 16
-	n := b.Cols
-	for k := 0; k < b.Rows; k += 128 {
-		for j := 0; j < n; j += tile {
-			kernel.Gemm(true, n-j, min(tile, n-j), min(128, b.Rows-k), 1, b.from(k, j), b.Stride, b.from(k, j), b.Stride, m.from(j, j), m.Stride)
-		}
-	}
-	for i := 0; i < n; i++ {
-		row, column := m.Row(i)[:n], m.Data[i:]
-		for j := (i/tile + 1) * tile; j < n; j++ {
-			row[j] = column[j*m.Stride]
-		}
-	}
-}
-
-// An LU is a square matrix and, after Factor, its factors with row pivoting.
-type LU struct {
-	m      Matrix
-	pivots []int
-	panel  []float64
-}
-
-// Reset returns a zero matrix of order n, to be filled and factored.
-func (f *LU) Reset(n int) *Matrix {
-	f.m.Reset(n, n)
-	f.pivots = slices.Grow(f.pivots[:0], n)[:n]
-	f.panel = slices.Grow(f.panel[:0], leaf*n)[:leaf*n]
-	return &f.m
-}
-
-// leaf is the width at which the recursion ends.
-const leaf = 8
-
-// Factor factors the matrix in place. It reports false if a pivot is zero or not finite.
-func (f *LU) Factor() bool { return f.factor(0, f.m.Rows) }
-
-// half splits a range at a multiple of the leaf.
-func half(lo, hi int) int { return lo + ((hi-lo)/2+leaf-1)/leaf*leaf }
-
-// factor does the columns lo to hi, by halves so that most work is in products.
-func (f *LU) factor(lo, hi int) bool {
-	if hi-lo <= leaf {
-		return f.factorPanel(lo, hi)
-	}
-	mid := half(lo, hi)
-	if !f.factor(lo, mid) {
-		return false
-	}
-	f.forward(lo, mid, mid, hi)
-	f.m.subtract(mid, mid, lo, f.m.Rows-mid, hi-mid, mid-lo)
-	return f.factor(mid, hi)
-}
-
-// forward applies the inverse of L's block of rows lo to hi to the columns from to to.
-func (f *LU) forward(lo, hi, from, to int) {
-	if hi-lo > leaf {
-		mid := half(lo, hi)
-		f.forward(lo, mid, from, to)
-		f.m.subtract(mid, from, lo, hi-mid, to-from, mid-lo)
-		f.forward(mid, hi, from, to)
+// AddMulTrans adds Mᵀ·x to dst.
+func (m *Matrix) AddMulTrans(dst, x []float64) {
+	// A matrix that is too large for the first caches is read a few rows at a time, which the processor can prefetch.
+	const cached, streams = 1 << 15, 8
+	if m.Rows*m.Cols <= cached {
+		kernel.Gemm(false, 1, m.Cols, m.Rows, 1, x, m.Rows, m.Data, m.Stride, dst, m.Cols)
 		return
 	}
-	for i := lo + 1; i < hi; i++ {
-		f.m.subtract(i, from, lo, 1, to-from, i-lo)
+	for i := 0; i < m.Rows; i += streams {
+		kernel.Gemm(false, 1, m.Cols, min(streams, m.Rows-i), 1, x[i:], streams, m.from(i, 0), m.Stride, dst, m.Cols)
 	}
 }
 
-// factorPanel works on a transposed copy, in which the columns are contiguous.
-func (f *LU) factorPanel(lo, hi int) bool {
-	m, height, width := &f.m, f.m.Rows-lo, hi-lo
-	panel := f.panel[:width*height]
-	for i := range height {
-		for j, v := range m.from(lo+i, lo)[:width] {
-			panel[j*height+i] = v
-		}
+const (
+	// productCost is the time of a multiplication and an addition in Gemm, in nanoseconds.
+	productCost = 0.02
+	// sharedCost is the time, in nanoseconds, from which a product is shared among workers.
+	sharedCost = 30_000
+	// A tile is the part of a product between two looks at the context. Its sides are multiples of Gemm's.
+	tile, tileDepth = 96, 256
+)
+
+func cancelled(ctx context.Context) bool { return ctx != nil && ctx.Err() != nil }
+
+// Gram sets the leading block of m, which must be zero, to BᵀB. Zero workers means one.
+// The context may be nil. If it is cancelled, the block is left unfinished.
+func (m *Matrix) Gram(ctx context.Context, workers int, b *Matrix) {
+	bands := ceilDiv(b.Cols, tile)
+	tiles := bands * (bands + 1) / 2
+	cost := productCost * float64(b.Rows) * float64(b.Cols) * float64(b.Cols) / 2
+	if workers <= 1 || cost < sharedCost {
+		m.gramTiles(ctx, b, 0, tiles)
+		return
 	}
-	for j := range width {
-		column, p, size := panel[j*height:][:height], j, 0.0
-		for i := j; i < height; i++ {
-			if a := math.Abs(column[i]); a > size {
-				p, size = i, a
-			}
-		}
-		if size == 0 || math.IsInf(size, 1) {
-			return false
-		}
-		if f.pivots[lo+j] = lo + p; p != j {
-			a, b := m.Row(lo+j), m.Row(lo+p)
-			for k := range a {
-				a[k], b[k] = b[k], a[k]
-			}
-			for k := 0; k < len(panel); k += height {
-				panel[k+j], panel[k+p] = panel[k+p], panel[k+j]
-			}
-		}
-		kernel.Affine(column[j+1:], 1/column[j], 0)
-		for k := j + 1; k < width; k++ {
-			other := panel[k*height:][:height]
-			kernel.Axpy(other[j+1:], -other[j], column[j+1:])
-		}
-	}
-	for i := range height {
-		row := m.from(lo+i, lo)[:width]
-		for j := range row {
-			row[j] = panel[j*height+i]
-		}
-	}
-	return true
+	parallel.New(workers, func(lo, hi int) { m.gramTiles(ctx, b, lo, hi) }).Run(tiles, cost)
 }
 
-// Solve replaces b by the solution of M·x = b.
-func (f *LU) Solve(b []float64) {
-	for i, p := range f.pivots {
-		b[i], b[p] = b[p], b[i]
-	}
-	for i := range f.pivots {
-		b[i] -= kernel.Dot(f.m.Row(i)[:i], b)
-	}
-	for i := len(f.pivots) - 1; i >= 0; i-- {
-		row := f.m.Row(i)
-		b[i] = (b[i] - kernel.Dot(row[i+1:], b[i+1:])) / row[i]
+// gramTiles computes the tiles lo to hi of the upper triangle, counted by columns, and mirrors them.
+func (m *Matrix) gramTiles(ctx context.Context, b *Matrix, lo, hi int) {
+	row, column := lo, 0
+	for range hi - lo {
+		for row > column {
+			column++
+			row -= column
+		}
+		i, j := row*tile, column*tile
+		rows, cols := min(tile, b.Cols-i), min(tile, b.Cols-j)
+		for k := 0; k < b.Rows; k += tileDepth {
+			if cancelled(ctx) {
+				return
+			}
+			m.addGramTile(1, b, i, j, k, rows, cols, min(tileDepth, b.Rows-k))
+		}
+		if b.Cols > diagonalStrip {
+			m.mirror(i, j, rows, cols)
+		}
+		row++
 	}
 }
 
-// PositiveDefinite reports whether a symmetric matrix is. It overwrites the lower triangle.
-func (m *Matrix) PositiveDefinite() bool {
-	for i := range m.Rows {
-		row := m.Row(i)
-		for j := range i {
-			other := m.Row(j)
-			row[j] = (row[j] - kernel.Dot(other[:j], row)) / other[j]
-		}
-		pivot := row[i] - kernel.Dot(row[:i], row)
-		if !(pivot > 0) {
-			return false
-		}
-		row[i] = math.Sqrt(pivot)
+// diagonalStrip is the width of the strips in which a tile on the diagonal is
+// computed, to skip most of what lies below it.
+const diagonalStrip = 24
+
+// addGramTile adds to the tile at (i, j) that of alpha·BᵀB, over depth rows of B from k on.
+// What it leaves below the diagonal is arbitrary.
+func (m *Matrix) addGramTile(alpha float64, b *Matrix, i, j, k, rows, cols, depth int) {
+	if i != j {
+		kernel.Gemm(true, rows, cols, depth, alpha, b.from(k, i), b.Stride, b.from(k, j), b.Stride, m.from(i, j), m.Stride)
+		return
 	}
-	return true
+	for c := 0; c < cols; c += diagonalStrip {
+		end := min(c+diagonalStrip, cols)
+		kernel.Gemm(true, min(end, rows), end-c, depth, alpha, b.from(k, i), b.Stride, b.from(k, j+c), b.Stride, m.from(i, j+c), m.Stride)
+	}
 }
+
+// mirror copies the part of a tile that lies above the diagonal to below it.
+func (m *Matrix) mirror(i, j, rows, cols int) {
+	data, stride := m.Data, m.Stride
+	for c := j; c < j+cols; c++ {
+		to, at := m.from(c, i)[:min(rows, c-i)], i*stride+c
+		for r := range to {
+			to[r] = data[at]
+			at += stride
+		}
+	}
+}
+
+// AddGram is Gram on one worker.
+func (m *Matrix) AddGram(b *Matrix) { m.Gram(context.Background(), 1, b) }

@@ -24,6 +24,10 @@ func main() {
 		set.maxAbs()
 		set.mix()
 		set.gemm()
+		set.gemv()
+		set.substitute()
+		set.eliminate()
+		set.swap()
 	}
 	build.Generate()
 	if err := os.WriteFile("../constants.go", constantsFile(), 0o644); err != nil {
