@@ -93,3 +93,11 @@ func (a *Adjacency) mixVector(dst, v, own []float64, width int, start []int, kee
 		mixAVX2(&dst[0], &v[0], &own[0], width, rows, &start[0], &a.To[0], &a.Weight[0], keep, scale, firstLanes(width&3))
 	}
 }
+
+func (t *Trapezoids) forwardNative(x []float64) {
+	forwardAVX(&t.Shapes[0].Width, len(t.Shapes), &t.Rows[0], &t.Values[0], &x[0])
+}
+
+func (t *Trapezoids) backwardNative(x, scale []float64) {
+	backwardAVX(&t.Shapes[len(t.Shapes)-1].Width, len(t.Shapes), &t.Rows[len(t.Rows)-1], &t.Values[len(t.Values)-1], &x[0], &scale[0])
+}

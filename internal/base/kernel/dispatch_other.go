@@ -28,3 +28,6 @@ func swapVector(_, _ []float64)                                          { panic
 func eliminateVector(_, _ int, _ []float64, _ int, _ float64) int        { panic(noVector) }
 
 func substituteVector(_ int, _ []float64, _ int, _, _ []float64, _ int) { panic(noVector) }
+
+func (*Trapezoids) forwardNative([]float64)       { panic(noVector) }
+func (*Trapezoids) backwardNative(_, _ []float64) { panic(noVector) }

@@ -5417,3 +5417,92 @@ eachwholedone:
 eachend:
 	VZEROUPPER
 	RET
+
+// func forwardAVX(shapes *uint16, count int, rows *int32, values *float64, x *float64)
+// Requires: AVX
+TEXT ·forwardAVX(SB), $0-40
+	MOVQ shapes+0(FP), AX
+	MOVQ count+8(FP), CX
+	MOVQ rows+16(FP), DX
+	MOVQ values+24(FP), BX
+	MOVQ x+32(FP), SI
+
+shape:
+	MOVWQZX (AX), DI
+	MOVWQZX 2(AX), R8
+	XORQ    R9, R9
+
+column:
+	MOVL   (DX)(R9*4), R10
+	VMOVSD (SI)(R10*8), X0
+	INCQ   R9
+	MOVQ   R9, R10
+	CMPQ   R10, R8
+	JGE    next
+
+entry:
+	MOVL   (DX)(R10*4), R11
+	VMULSD (BX)(R10*8), X0, X1
+	VMOVSD (SI)(R11*8), X2
+	VSUBSD X1, X2, X2
+	VMOVSD X2, (SI)(R11*8)
+	INCQ   R10
+	CMPQ   R10, R8
+	JL     entry
+
+next:
+	LEAQ (BX)(R8*8), BX
+	CMPQ R9, DI
+	JL   column
+	LEAQ (DX)(R8*4), DX
+	ADDQ $0x04, AX
+	DECQ CX
+	JNZ  shape
+	RET
+
+// func backwardAVX(shapes *uint16, count int, rows *int32, values *float64, x *float64, scale *float64)
+// Requires: AVX
+TEXT ·backwardAVX(SB), $0-48
+	MOVQ shapes+0(FP), AX
+	MOVQ count+8(FP), CX
+	MOVQ rows+16(FP), DX
+	MOVQ values+24(FP), BX
+	MOVQ x+32(FP), SI
+	MOVQ scale+40(FP), R9
+	ADDQ $0x04, DX
+	ADDQ $0x08, BX
+
+shape:
+	MOVWQZX (AX), DI
+	MOVWQZX 2(AX), R8
+	MOVQ    R8, R10
+	NEGQ    R10
+	LEAQ    (DX)(R10*4), DX
+	LEAQ    -1(DI), DI
+
+column:
+	LEAQ   (BX)(R10*8), BX
+	MOVL   (DX)(DI*4), R11
+	VMOVSD (SI)(R11*8), X0
+	VMULSD (R9)(R11*8), X0, X0
+	LEAQ   -1(R8), R12
+	CMPQ   R12, DI
+	JLE    next
+
+entry:
+	MOVL   (DX)(R12*4), R13
+	VMOVSD (SI)(R13*8), X1
+	VMULSD (BX)(R12*8), X1, X1
+	VSUBSD X1, X0, X0
+	DECQ   R12
+	CMPQ   R12, DI
+	JG     entry
+
+next:
+	VMOVSD X0, (SI)(R11*8)
+	DECQ   DI
+	JGE    column
+	SUBQ   $0x04, AX
+	DECQ   CX
+	JNZ    shape
+	RET

@@ -2,9 +2,12 @@ package kernel
 
 import "math"
 
+// minVector is the length from which a call of the vector code pays.
+const minVector = 8
+
 // Affine replaces each entry x by scale·x + shift.
 func Affine(v []float64, scale, shift float64) {
-	if level != Portable && len(v) >= 8 {
+	if level != Portable && len(v) >= minVector {
 		affineVector(v, scale, shift)
 		return
 	}
@@ -16,7 +19,7 @@ func Affine(v []float64, scale, shift float64) {
 // Axpy adds a·x to y[:len(x)].
 func Axpy(y []float64, a float64, x []float64) {
 	y = y[:len(x)]
-	if level != Portable && len(x) >= 8 {
+	if level != Portable && len(x) >= minVector {
 		axpyVector(y, a, x)
 		return
 	}
@@ -81,7 +84,8 @@ func Finite(v ...float64) bool { return Within(v, math.Inf(1)) }
 func Within(v []float64, limit float64) bool {
 	var top uint32
 	if n := len(v) &^ (batch - 1); n > 0 && level != Portable {
-		top, v = maxAbsVector(v[:n]), v[n:]
+		top = maxAbsVector(v[:n])
+		v = v[n:]
 	}
 	for _, x := range v {
 		top = max(top, uint32(math.Float64bits(x)>>32)&math.MaxInt32)
@@ -103,7 +107,8 @@ func (a *Adjacency) Mix(dst, v []float64, width, lo, hi int, keep, scale float64
 	if width == 0 || lo == hi {
 		return
 	}
-	dst, own := dst[:(hi-lo)*width], v[lo*width:hi*width]
+	dst = dst[:(hi-lo)*width]
+	own := v[lo*width : hi*width]
 	if level != Portable && len(a.To) > 0 {
 		a.mixVector(dst, v, own, width, a.Start[lo:hi+1], keep, scale)
 		return

@@ -20,6 +20,8 @@ const (
 	Page = 1024
 	// batch is the number of values that the vector kernels take at a time.
 	batch = 16
+	// lanes is the number of generators that write a page.
+	lanes = 8
 )
 
 // Block returns the Philox cipher of the counter (b, ID) under Key.
@@ -44,7 +46,8 @@ func (s Stream) Uniform(dst []float64, from uint64) { s.fill(dst, from, false) }
 func (s Stream) fill(dst []float64, from uint64, normal bool) {
 	for len(dst) > 0 {
 		n := min(len(dst)&^(batch-1), int(Page-from%Page))
-		if skip := int(from % batch); skip > 0 || n == 0 {
+		skip := int(from % batch)
+		if skip > 0 || n == 0 {
 			var part [batch]float64
 			size := batch
 			if level == Portable || skip+len(dst) <= 2 {
@@ -55,7 +58,8 @@ func (s Stream) fill(dst []float64, from uint64, normal bool) {
 		} else {
 			s.batches(dst[:n], from/Page*batch, int(from%Page), normal)
 		}
-		dst, from = dst[n:], from+uint64(n)
+		dst = dst[n:]
+		from += uint64(n)
 	}
 }
 
@@ -67,10 +71,10 @@ func (s Stream) batches(dst []float64, block uint64, skip int, normal bool) {
 		return
 	}
 	// The words wait in dst: short loops overlap better than one long one.
-	for lane := range min(8, len(dst)/2) {
+	for lane := range min(lanes, len(dst)/2) {
 		a, b := s.Block(block + uint64(lane))
-		c, d := s.Block(block + uint64(lane) + 8)
-		for range skip / 8 {
+		c, d := s.Block(block + uint64(lane) + lanes)
+		for range skip / lanes {
 			a, b, c, d = xoshiro(a, b, c, d)
 		}
 		for i := 2 * lane; i+1 < len(dst); i += batch {

@@ -105,3 +105,9 @@ func eliminateAVX512(a *float64, m int, n int, aRow int, inverse float64, mask *
 
 //go:noescape
 func swapAVX512(x *float64, y *float64, n int, mask *int64)
+
+//go:noescape
+func forwardAVX(shapes *uint16, count int, rows *int32, values *float64, x *float64)
+
+//go:noescape
+func backwardAVX(shapes *uint16, count int, rows *int32, values *float64, x *float64, scale *float64)

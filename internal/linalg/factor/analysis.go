@@ -10,9 +10,12 @@ package factor
 
 import (
 	"context"
-	"unsafe"
+	"errors"
+	"math"
+	"sync/atomic"
 
 	"github.com/sgne-go/sgne/internal/base/parallel"
+	"github.com/sgne-go/sgne/internal/linalg/arena"
 	"github.com/sgne-go/sgne/internal/linalg/ordering"
 	"github.com/sgne-go/sgne/internal/linalg/sparse"
 )
@@ -24,16 +27,22 @@ type Analysis struct {
 	order      []int32 // the row of the matrix that each column of the factors is
 	supernodes []supernode
 	subforests []subforest
+	spare      atomic.Pointer[arena.Arena] // the memory of the ordering, which the first factors inherit
 
 	panelCount int
-	stored     int // the values of one triangle's panels
-	indices    int // the row indices of all supernodes
-	maxUpdates int // bounds the number of pairs of panels of which one updates the other
-	tallest    int // the most rows of a supernode
-	widest     int // the most columns of a panel
-	entries    int64
-	flops      float64
-	cost       float64
+	largeCount int   // the panels that are not small
+	sideLength int   // bounds the values of one triangle, with the squares of the condensed tasks
+	indices    int   // the row indices of all supernodes
+	maxUpdates int   // bounds the number of pairs of panels of which one pulls the other
+	pushLimit  int32 // the most rows below a panel that pushes
+	maxPushes  int   // bounds the number of places that panels push to
+	tallest    int   // the most rows of a supernode
+	widest     int   // the most columns of a panel
+
+	// Those of one triangle.
+	entries int64 // off the diagonal
+	flops   float64
+	cost    float64 // in nanoseconds
 }
 
 // Analyze orders the square matrix and finds the size of its factors. It looks at
@@ -43,109 +52,86 @@ type Analysis struct {
 // Its memory is proportional to that of k, however large the factors are.
 // The error is the context's, or ordering.ErrTooLarge.
 func Analyze(ctx context.Context, k *sparse.Matrix, symmetric bool) (*Analysis, error) {
-	g, err := ordering.NewGraph(ctx, k, symmetric)
+	pattern := sparse.Matrix{Cols: k.Cols, Start: k.Start, Index: k.Index}
+	return parallel.Promptly(ctx, len(k.Index)+k.Cols, func() (*Analysis, error) { return analyze(ctx, &pattern, symmetric) })
+}
+
+// spareBytes lets the structure of a tiny matrix fit in the memory of its ordering.
+const spareBytes = 1 << 13
+
+func analyze(ctx context.Context, k *sparse.Matrix, symmetric bool) (*Analysis, error) {
+	space := arena.New(ordering.Space(k) + spareBytes)
+	g, err := ordering.NewGraph(ctx, &space, k, symmetric)
 	if err != nil {
 		return nil, err
 	}
-	order, err := ordering.MinimumDegree(ctx, g)
+	a, err := cheapest(ctx, &space, g)
 	if err != nil {
 		return nil, err
 	}
-	scratch := make([]int32, scratchArrays*len(order))
-	tree, err := newEtree(ctx, g, order, scratch)
-	if err != nil {
-		return nil, err
+	a.pattern = *k
+	a.symmetric = symmetric
+	a.subforests = partition(&space, a.supernodes, a.cost)
+	for _, forest := range a.subforests {
+		if forest.condensed() {
+			a.sideLength += forest.boundary * forest.boundary
+		}
 	}
-	a := &Analysis{pattern: sparse.Matrix{Cols: k.Cols, Start: k.Start, Index: k.Index}, symmetric: symmetric}
-	a.supernodes, a.order = tree.amalgamate(scratch)
-	if err := ctx.Err(); err != nil {
-		return nil, err
-	}
-	a.measure()
-	a.subforests = partition(a.supernodes, a.cost)
+	a.choosePushLimit()
+	space.Release(0)
+	a.spare.Store(&space)
 	return a, nil
 }
 
-// maxWidth is the most columns of a panel. A wider supernode is cut into panels.
-const maxWidth = 128
+// Another ordering is tried if a factorisation takes longer than an ordering, but not so long that nobody will start it.
+const (
+	reorderCost  = 30   // about the time of an ordering, in nanoseconds for each vertex and neighbour
+	hopelessCost = 1e11 // in nanoseconds
+)
 
-// panelWidth returns the width of the panel that starts at the given column of the supernode.
-func (s supernode) panelWidth(column int32) int32 { return min(maxWidth, s.width-column) }
-
-// stored returns the number of values in its panels.
-func (s supernode) stored() (count int) {
-	for c := int32(0); c < s.width; c += maxWidth {
-		count += int(s.panelWidth(c)) * int(s.width-c+s.below)
+// cheapest returns the best of the orderings that are worth trying. Each after the first gets
+// about the time of one factorisation, since it is likely to save a part of a few dozen.
+func cheapest(ctx context.Context, space *arena.Arena, g *ordering.Graph) (*Analysis, error) {
+	const visitCost = 2 // in nanoseconds
+	best, err := analyzeBy(ctx, space, g, ordering.Strategy{})
+	if err != nil {
+		return nil, err
 	}
-	return count
+	for _, strategy := range []ordering.Strategy{{Rule: ordering.MeanFill}, {VisitOutliers: true}} {
+		if best.cost < reorderCost*float64(g.Order()+len(g.Adjacent)) {
+			break
+		}
+		if strategy.VisitOutliers && !g.HasOutliers() || !strategy.VisitOutliers && best.cost > hopelessCost {
+			continue
+		}
+		strategy.Budget = int(min(best.cost/visitCost, math.MaxInt32))
+		other, err := analyzeBy(ctx, space, g, strategy)
+		switch {
+		case errors.Is(err, ordering.ErrBudget):
+		case err != nil:
+			return nil, err
+		case other.cost < best.cost:
+			best = other
+		}
+	}
+	return best, nil
 }
 
-func (a *Analysis) measure() {
-	var triangle int64
-	for _, s := range a.supernodes {
-		w, r := float64(s.width), float64(s.below)
-		triangle += int64(s.width)*int64(s.below) + int64(s.width)*int64(s.width-1)/2
-		a.flops += w * (r*r + r*w + w*w/3 + r)
-		a.cost += cost(s.width, s.below)
-		a.stored += s.stored()
-		a.indices += int(s.width - s.panelWidth(0) + s.below)
-		a.tallest = max(a.tallest, int(s.width+s.below))
-		a.widest = max(a.widest, int(s.panelWidth(0)))
-		panels := int(s.width+maxWidth-1) / maxWidth
-		a.panelCount += panels
-		a.maxUpdates += panels*int(s.below) + panels*(panels-1)/2
+func analyzeBy(ctx context.Context, space *arena.Arena, g *ordering.Graph, strategy ordering.Strategy) (*Analysis, error) {
+	defer space.Release(space.Mark())
+	order, err := ordering.MinimumDegree(ctx, space, g, strategy)
+	if err != nil {
+		return nil, err
 	}
-	a.entries = int64(a.sides())*triangle + int64(len(a.order))
-	a.flops *= float64(a.sides())
-}
-
-// sides returns the number of triangles that are stored.
-func (a *Analysis) sides() int {
-	if a.symmetric {
-		return 1
+	tree, err := newEtree(ctx, space, g, order)
+	if err != nil {
+		return nil, err
 	}
-	return 2
-}
-
-// Flops returns the floating-point operations of one Factor.
-func (a *Analysis) Flops() float64 { return a.flops }
-
-// Entries returns the number of entries of the factors, with the zeros that supernodes store.
-func (a *Analysis) Entries() int64 { return a.entries }
-
-// Bytes bounds all that New, Factor and Solve will allocate, with all workers.
-func (a *Analysis) Bytes() int64 {
-	const (
-		index, word = 4, 8
-		// overhead covers the small structures, and rounding to whole pages.
-		overhead = 1 << 12
-		rounding = 8
-	)
-	n, entries := len(a.order), len(a.pattern.Index)
-	var ghosts, condensed int
-	for _, forest := range a.subforests {
-		ghosts += forest.boundary
-		condensed += min(forest.boundary*forest.boundary, forest.entries/condenseParts)
+	a := new(Analysis)
+	a.supernodes, a.order, err = tree.amalgamate(ctx)
+	if err != nil {
+		return nil, err
 	}
-	indices := a.indices
-	if len(a.subforests) > 0 {
-		indices *= 2
-	}
-	bytes := word * a.sides() * (a.stored + condensed)
-	bytes += index*indices + int(unsafe.Sizeof(update{}))*a.maxUpdates + (int(unsafe.Sizeof(panel{}))+word)*(a.panelCount+1)
-	bytes += (word+2*index)*entries + (3*word+5*index)*n + 2*index*len(a.supernodes)
-	bytes += (word+4*index)*ghosts + 4*int(unsafe.Sizeof(task{}))*len(a.subforests)
-	indexScratch, valueScratch := a.scratchSize()
-	bytes += a.workers(0) * (index*indexScratch + word*valueScratch + overhead)
-	return int64(bytes + min(bytes/rounding, 1<<20) + overhead)
-}
-
-// maxWorkers bounds the workers, each of which has an array as long as the order.
-const maxWorkers = 16
-
-func (a *Analysis) workers(requested int) int {
-	if a.cost < sharedCost {
-		return 1
-	}
-	return min(parallel.Workers(requested), maxWorkers)
+	a.measure()
+	return a, nil
 }

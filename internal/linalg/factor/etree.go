@@ -3,6 +3,7 @@ package factor
 import (
 	"context"
 
+	"github.com/sgne-go/sgne/internal/linalg/arena"
 	"github.com/sgne-go/sgne/internal/linalg/ordering"
 )
 
@@ -14,16 +15,10 @@ const (
 
 // An etree is an elimination tree, with its columns numbered in postorder.
 type etree struct {
+	space  *arena.Arena
 	order  []int32 // the row of the matrix that each column is
 	parent []int32 // or none
 	below  []int32 // the number of entries of L below the diagonal
-}
-
-// carve cuts n entries off a block, so that many arrays take one allocation.
-func carve[T any](block *[]T, n int) []T {
-	piece := (*block)[:n:n]
-	*block = (*block)[n:]
-	return piece
 }
 
 func fill(v []int32, value int32) {
@@ -38,25 +33,25 @@ func invert(inverse, order []int32) {
 	}
 }
 
-// scratchArrays is the number of arrays, each as long as the order, that the steps of the analysis share.
-const scratchArrays = 5
+// array returns one entry for each column. Each step releases those that it takes.
+func (t *etree) array() []int32 { return arena.Make[int32](t.space, len(t.order)) }
 
 // newEtree returns the tree of an order of elimination, which it overwrites.
-func newEtree(ctx context.Context, g *ordering.Graph, order, scratch []int32) (*etree, error) {
-	n := len(order)
-	block := make([]int32, 2*n)
-	t := &etree{order: order, parent: carve(&block, n), below: carve(&block, n)}
-	if err := t.findParents(ctx, g, scratch); err != nil {
+func newEtree(ctx context.Context, space *arena.Arena, g *ordering.Graph, order []int32) (*etree, error) {
+	t := &etree{space: space, order: order}
+	t.parent, t.below = t.array(), t.array()
+	if err := t.findParents(ctx, g); err != nil {
 		return nil, err
 	}
-	t.postorder(scratch)
-	return t, t.countColumns(ctx, g, scratch)
+	t.postorder()
+	return t, t.countColumns(ctx, g)
 }
 
 // findParents is Liu's algorithm, with path compression.
-func (t *etree) findParents(ctx context.Context, g *ordering.Graph, scratch []int32) error {
+func (t *etree) findParents(ctx context.Context, g *ordering.Graph) error {
+	defer t.space.Release(t.space.Mark())
 	n := len(t.order)
-	column, ancestor := carve(&scratch, n), carve(&scratch, n)
+	column, ancestor := t.array(), t.array()
 	invert(column, t.order)
 	for k := range int32(n) {
 		if k%pollRows == 0 && ctx.Err() != nil {
@@ -80,9 +75,10 @@ func (t *etree) findParents(ctx context.Context, g *ordering.Graph, scratch []in
 }
 
 // postorder renumbers the columns so that each subtree is a range. Siblings keep their order.
-func (t *etree) postorder(scratch []int32) {
+func (t *etree) postorder() {
+	defer t.space.Release(t.space.Mark())
 	n := len(t.order)
-	size, place, old := carve(&scratch, n), carve(&scratch, n), carve(&scratch, n)
+	size, place, old := t.array(), t.array(), t.array()
 	fill(size, 1)
 	for j, p := range t.parent {
 		if p != none {
@@ -117,10 +113,11 @@ func (t *etree) postorder(scratch []int32) {
 // and column counts for sparse Cholesky factorization". A column's count is the number
 // of row subtrees that hold it. Each adds 1 at its leaves, and takes 1 from its root and
 // from where the paths from successive leaves meet. Sums over subtrees give the counts.
-func (t *etree) countColumns(ctx context.Context, g *ordering.Graph, scratch []int32) error {
+func (t *etree) countColumns(ctx context.Context, g *ordering.Graph) error {
+	defer t.space.Release(t.space.Mark())
 	n := len(t.order)
-	column, firstDescendant := carve(&scratch, n), carve(&scratch, n)
-	lastEntry, lastLeaf, set := carve(&scratch, n), carve(&scratch, n), carve(&scratch, n)
+	column, firstDescendant := t.array(), t.array()
+	lastEntry, lastLeaf, set := t.array(), t.array(), t.array()
 	invert(column, t.order)
 	for j := range int32(n) {
 		firstDescendant[j] = j

@@ -6,7 +6,9 @@ import (
 	"math"
 	"sync/atomic"
 
+	"github.com/sgne-go/sgne/internal/base/kernel"
 	"github.com/sgne-go/sgne/internal/base/parallel"
+	"github.com/sgne-go/sgne/internal/linalg/arena"
 )
 
 // ErrNotFinite reports a pivot that is infinite, NaN or, with a floor of zero, zero.
@@ -18,9 +20,8 @@ type Pivots struct {
 	WrongSign int // kept, with the other sign than their floor
 }
 
-// Factors are those of the last matrix factored. They are not safe for concurrent use.
-type Factors struct {
-	*Analysis
+// storage is what the first factorisation allocates.
+type storage struct {
 	structure
 	values  []float64    // those of L, and then those of U
 	side    [2][]float64 // L and U, which are the same if the matrix is symmetric
@@ -28,6 +29,13 @@ type Factors struct {
 	x       []float64    // the vector of a solve, with the ghosts
 	out     []int32      // the rows taken out, in the caller's numbering
 	team    []worker
+}
+
+// Factors are those of the last matrix factored. They are not safe for concurrent use.
+type Factors struct {
+	*Analysis
+	storage
+	teamSize int
 
 	// The arguments of the call under way, for the workers.
 	ctx                       context.Context
@@ -43,23 +51,45 @@ type Factors struct {
 
 // New returns room for factors, which the first Factor allocates. Zero workers means all cores.
 func (a *Analysis) New(workers int) *Factors {
-	return &Factors{Analysis: a, team: make([]worker, a.workers(workers))}
+	return &Factors{Analysis: a, teamSize: a.workers(workers)}
+}
+
+func (a *Analysis) newStorage(ctx context.Context, workers int) (*storage, error) {
+	kept := a.spare.Swap(nil)
+	if kept == nil {
+		kept = new(arena.Arena)
+	}
+	// The numbers are all written before they are read, so until then they are scratch space.
+	n, valueCount := len(a.order), a.sides()*a.sideLength
+	numbers := make([]float64, valueCount+2*n+a.maxGhosts())
+	scratch := arena.Over(numbers)
+	layout, err := a.newStructure(ctx, kept, &scratch)
+	if err != nil {
+		return nil, err
+	}
+	s := &storage{
+		structure: layout,
+		values:    numbers[:valueCount],
+		side:      [2][]float64{numbers[:a.sideLength], numbers[valueCount-a.sideLength : valueCount]},
+		inverse:   numbers[valueCount:][:n],
+		x:         numbers[valueCount+n:],
+		out:       make([]int32, 0, n),
+		team:      make([]worker, workers),
+	}
+	for i := range s.team {
+		s.team[i].allocate(a, kept)
+	}
+	return s, nil
 }
 
 func (f *Factors) allocate(ctx context.Context) error {
-	var err error
-	f.structure, err = f.newStructure(ctx)
+	s, err := parallel.Promptly(ctx, f.sideLength, func() (*storage, error) { return f.newStorage(ctx, f.teamSize) })
 	if err != nil {
 		return err
 	}
-	n := len(f.order)
-	f.values = make([]float64, f.sides()*f.stored)
-	f.side = [2][]float64{f.values[:f.stored], f.values[len(f.values)-f.stored:]}
-	vectors := make([]float64, 2*n+f.ghosts)
-	f.inverse, f.x = vectors[:n], vectors[n:]
-	f.out = make([]int32, 0, n)
+	f.storage = *s
 	for i := range f.team {
-		f.team[i].allocate(f)
+		f.team[i].f = f
 	}
 	if len(f.team) > 1 {
 		f.loop = parallel.New(len(f.team), f.serve)
@@ -96,7 +126,7 @@ func (f *Factors) serve(lo, _ int) {
 //
 // The error is the context's, or ErrNotFinite. It allocates nothing after the first call.
 func (f *Factors) Factor(ctx context.Context, values, diagonal, floor []float64) (Pivots, error) {
-	if f.trunk == nil {
+	if f.team == nil {
 		if err := f.allocate(ctx); err != nil {
 			return Pivots{}, err
 		}
@@ -108,8 +138,13 @@ func (f *Factors) Factor(ctx context.Context, values, diagonal, floor []float64)
 	}
 	f.assemble()
 	f.share((*worker).factorTask, len(f.tasks), f.cost)
-	for _, s := range f.trunk {
-		f.team[0].factorTrunk(s)
+	for i := range f.tasks {
+		if f.tasks[i].condensed {
+			f.team[0].addSchur(&f.tasks[i])
+		}
+	}
+	for i := range f.trunk {
+		f.team[0].factorSpan(&f.trunk[i], nil)
 	}
 	if err := ctx.Err(); err != nil {
 		return Pivots{}, err
@@ -138,6 +173,9 @@ func (f *Factors) assemble() {
 	f.share((*worker).clearChunk, chunks(len(f.values)), clearCost*float64(len(f.values)))
 	f.share((*worker).copyChunk, chunks(len(f.places)), copyCost*float64(len(f.places)))
 	f.out = f.out[:0]
+	if kernel.Finite(f.diagonal...) {
+		return
+	}
 	for i, d := range f.diagonal {
 		if math.Abs(d) > math.MaxFloat64 {
 			f.out = append(f.out, int32(i))

@@ -13,7 +13,7 @@ func (f *Factors) Solve(b []float64) {
 	for _, i := range f.out {
 		b[i] = 0
 	}
-	cost := scatterCost*float64(f.stored) + columnCost/4*float64(len(f.panels))
+	cost := scatterCost*float64(f.sideLength) + columnCost/4*float64(len(f.panels))
 	w := &f.team[0]
 	f.share((*worker).forwardTask, len(f.tasks), cost)
 	for _, s := range f.trunk {
@@ -43,8 +43,8 @@ func (f *Factors) columnsOf(s span) (lo, hi int32) {
 	if s.lo == s.hi {
 		return 0, 0
 	}
-	last := &f.panels[s.hi-1]
-	return f.panels[s.lo].first, last.first + last.width
+
+	return f.panels[s.lo].first, f.panels[s.hi-1].end()
 }
 
 func (f *Factors) gather(s span) {
@@ -79,67 +79,92 @@ func (w *worker) backwardTask(item int) {
 	w.f.scatter(t.span)
 }
 
-// forward solves with some panels of L.
-func (w *worker) forward(s span) {
-	f := w.f
-	x, lower, panels := f.x, f.side[0], f.panels[s.lo:s.hi]
-	for index := range panels {
-		p := &panels[index]
-		rows := f.ghostRowsBelow(p)
-		if p.width > 1 {
-			w.forwardPanel(p, rows)
-			continue
-		}
-		known, values := x[p.first], lower[p.values+1:][:len(rows)]
-		for k, i := range rows {
-			x[i] -= known * values[k]
-		}
+// trapezoids returns one side of the small panels lo to hi.
+func (f *Factors) trapezoids(side int, lo, hi int32) kernel.Trapezoids {
+	if lo == hi {
+		return kernel.Trapezoids{}
+	}
+	first, last := &f.panels[lo], &f.panels[hi-1]
+	width, height := last.size()
+	return kernel.Trapezoids{
+		Shapes: f.shapes[lo:hi],
+		Rows:   f.ghostRows[first.rows : last.rows+height],
+		Values: f.side[side][first.values : last.values+width*height],
 	}
 }
 
-func (w *worker) forwardPanel(p *panel, rows []int32) {
-	x, width, height := w.f.x, int(p.width), p.height()
-	values, v := w.f.side[0][p.values:], w.gathered[:height]
-	copy(v[:width], x[p.first:])
-	clear(v[width:])
-	for j := range width {
-		kernel.Axpy(v[j+1:], -v[j], values[j*height+j+1:(j+1)*height])
+// forward solves with some panels of L.
+func (w *worker) forward(s span) {
+	f, lo := w.f, s.lo
+	for _, index := range s.large {
+		small := f.trapezoids(0, lo, index)
+		small.Forward(f.x)
+		w.forwardPanel(&f.panels[index])
+		lo = index + 1
 	}
-	copy(x[p.first:], v[:width])
-	for k, i := range rows {
-		x[i] += v[width+k]
-	}
+	small := f.trapezoids(0, lo, s.hi)
+	small.Forward(f.x)
 }
 
 // backward solves with some panels of D·U.
 func (w *worker) backward(s span) {
-	f := w.f
-	x, upper, panels := f.x, f.side[1], f.panels[s.lo:s.hi]
-	for index := len(panels) - 1; index >= 0; index-- {
-		p := &panels[index]
-		rows := f.ghostRowsBelow(p)
-		if p.width > 1 {
-			w.backwardPanel(p, rows)
-			continue
+	f, hi := w.f, s.hi
+	for _, index := range slices.Backward(s.large) {
+		small := f.trapezoids(1, index+1, hi)
+		small.Backward(f.x, f.inverse)
+		w.backwardPanel(&f.panels[index])
+		hi = index
+	}
+	small := f.trapezoids(1, s.lo, hi)
+	small.Backward(f.x, f.inverse)
+}
+
+// A large panel is solved with in groups of so many columns: a triangle entry by entry, and a product for the rest.
+const group = 8
+
+func (w *worker) forwardPanel(p *panel) {
+	width, height := p.size()
+	x, values, v := w.f.x, w.f.side[0][p.values:], w.gathered[:height]
+	own := x[p.first:][:width]
+	clear(v)
+	for first := 0; first < width; first += group {
+		end := min(first+group, width)
+		for j := first; j < end; j++ {
+			sum := own[j] + v[j]
+			for k := first; k < j; k++ {
+				sum -= values[k*height+j] * own[k]
+			}
+			own[j] = sum
 		}
-		sum, values := x[p.first]*f.inverse[p.first], upper[p.values+1:][:len(rows)]
-		for k, i := range rows {
-			sum -= values[k] * x[i]
-		}
-		x[p.first] = sum
+		kernel.Gemm(false, 1, height-end, end-first, -1, own[first:], width, values[first*height+end:], height, v[end:], height)
+	}
+	below := v[width:]
+	for k, i := range w.f.ghostRowsOf(p)[width:][:len(below)] {
+		x[i] += below[k]
 	}
 }
 
-func (w *worker) backwardPanel(p *panel, rows []int32) {
-	x, width, height := w.f.x, int(p.width), p.height()
-	values, v := w.f.side[1][p.values:], w.gathered[:height]
-	for k, i := range rows {
-		v[width+k] = x[i]
+func (w *worker) backwardPanel(p *panel) {
+	width, height := p.size()
+	x, values, v := w.f.x, w.f.side[1][p.values:], w.gathered[:height]
+	own, inverse := x[p.first:][:width], w.f.inverse[p.first:][:width]
+	for j := range own {
+		v[j] = own[j] * inverse[j]
 	}
-	own, inverse := x[p.first:][:width], w.f.inverse[p.first:]
-	for j := width - 1; j >= 0; j-- {
-		v[j] = own[j]*inverse[j] - kernel.Dot(values[j*height+j+1:(j+1)*height], v[j+1:])
-		own[j] = v[j]
+	below := v[width:]
+	for k, i := range w.f.ghostRowsOf(p)[width:][:len(below)] {
+		below[k] = x[i]
+	}
+	for first := (width - 1) / group * group; first >= 0; first -= group {
+		end := min(first+group, width)
+		kernel.Gemv(v[first:end], -1, values[first*height+end:], height, v[end:])
+		for j := end - 1; j >= first; j-- {
+			sum, row := v[j], values[j*height:][:end]
+			for k := end - 1; k > j; k-- {
+				sum -= row[k] * v[k]
+			}
+			v[j], own[j] = sum, sum
+		}
 	}
 }
 
@@ -151,7 +176,7 @@ func (f *Factors) NegativeCurvature() []float64 {
 	for i := range f.team {
 		first = min(first, f.team[i].firstNegative)
 	}
-	if !f.symmetric || f.ctx == nil || first == math.MaxInt32 {
+	if !f.symmetric || first == math.MaxInt32 {
 		return nil
 	}
 	x := f.x
@@ -160,20 +185,16 @@ func (f *Factors) NegativeCurvature() []float64 {
 	// Later rows may have overflowed, so the zeros of x are skipped.
 	for index := len(f.panels) - 1; index >= 0; index-- {
 		p := &f.panels[index]
-		for j := min(p.width, first-p.first) - 1; j >= 0; j-- {
-			column := f.values[p.values+int(j)*p.height():][:p.height()]
+		rows := f.rowsOf(p)
+		for j := int(min(p.end(), first)-p.first) - 1; j >= 0; j-- {
+			column := f.values[p.values+j*len(rows):]
 			var sum float64
-			for k := j + 1; k < p.width; k++ {
-				if v := x[p.first+k]; v != 0 {
+			for k := j + 1; k < len(rows); k++ {
+				if v := x[rows[k]]; v != 0 {
 					sum -= column[k] * v
 				}
 			}
-			for k, i := range f.rowsBelow(p) {
-				if x[i] != 0 {
-					sum -= column[int(p.width)+k] * x[i]
-				}
-			}
-			x[p.first+j] = sum
+			x[rows[j]] = sum
 		}
 	}
 	d := make([]float64, len(f.order))

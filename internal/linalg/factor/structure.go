@@ -3,26 +3,39 @@ package factor
 import (
 	"context"
 	"slices"
+
+	"github.com/sgne-go/sgne/internal/base/kernel"
+	"github.com/sgne-go/sgne/internal/linalg/arena"
 )
 
-// A panel holds some columns of L one after the other, each from the panel's first
-// row on: width rows of its own, with D on the diagonal, and then those below.
-// The rows of U are stored likewise. The places above the diagonal hold those of D·U for L, and of L·D for U.
+// A panel holds some columns of L one after the other, each with all of the panel's rows: first
+// its own, with D on the diagonal, and then those below. The rows of U are stored likewise.
+// The places above the diagonal hold the entries of D·U for L, and of L·D for U.
+//
+// A panel with few rows below pushes its product to the later panels as soon as it is
+// factored, to places that are listed in advance. Any other is pulled by each of those in its turn.
 type panel struct {
-	values       int // where its values start
-	rows         int // where the indices of the rows below start
-	first, width int32
-	below        int32
-	inner        int32 // the rows below that a condensed task does not sum by itself
+	values        int // where its values start
+	rows          int // where the indices of its rows start
+	first, height int32
+	pulled        int32 // the later panels that pull it are those of the rows before this one
+	width         int16
+	pushes, pulls bool
 }
 
-func (p *panel) height() int { return int(p.width + p.below) }
+func (p *panel) size() (width, height int) { return int(p.width), int(p.height) }
 
-// An update names an earlier panel whose rows below, from the offset on, begin among a panel's columns.
+func (p *panel) end() int32 { return p.first + int32(p.width) }
+
+// An update names an earlier panel whose rows, from the offset on, begin among a panel's columns.
 type update struct{ source, offset int32 }
 
 // A span is a range of panels.
-type span struct{ lo, hi int32 }
+type span struct {
+	lo, hi int32
+	pushes int     // where the places that they push to start
+	large  []int32 // those that are solved with on the vector kernels
+}
 
 // A task is a subforest, in panels.
 type task struct {
@@ -31,73 +44,84 @@ type task struct {
 	// place of the task's own beyond the end of the vector, from firstGhost on.
 	boundary   []int32
 	firstGhost int32
-	// schur is the sum of its updates of the boundary, as a square for each triangle, if it is condensed.
-	schur []float64
+	// A condensed task sums its updates of the boundary in a square among the values, at schur.
+	condensed bool
+	schur     int
 }
 
 // A structure says where the entries of the factors are.
 type structure struct {
 	panels      []panel
+	shapes      []kernel.Trapezoid // of the panels that are not large
 	rows        []int32
 	ghostRows   []int32 // rows, with each task's boundary replaced by its ghosts
 	ghosts      int
 	updates     []update
-	updateStart []int // those of panel p are at updateStart[p] to updateStart[p+1]
-	places      []int // where each entry of the matrix goes among the values
+	updateStart []int    // those of panel p are at updateStart[p] to updateStart[p+1]
+	pushes      []uint32 // for each panel that pushes, the places of its product's lower triangle, by rows
+	places      []int    // where each entry of the matrix goes among the values
 	tasks       []task
 	trunk       []span
 }
 
-func (s *structure) rowsBelow(p *panel) []int32 { return s.rows[p.rows : p.rows+int(p.below)] }
+func (s *structure) rowsOf(p *panel) []int32 { return s.rows[p.rows : p.rows+int(p.height)] }
 
-func (s *structure) ghostRowsBelow(p *panel) []int32 {
-	return s.ghostRows[p.rows : p.rows+int(p.below)]
+func (s *structure) ghostRowsOf(p *panel) []int32 { return s.ghostRows[p.rows : p.rows+int(p.height)] }
+
+func (s *structure) updatesOf(index int32) []update {
+	if !s.panels[index].pulls {
+		return nil
+	}
+	return s.updates[s.updateStart[index]:s.updateStart[index+1]]
 }
 
 // A builder makes the structure of an analysis.
 type builder struct {
 	*Analysis
 	structure
-	ctx         context.Context
-	supernodeOf []int32 // for each column
-	panelOf     []int32 // for each column
+	ctx           context.Context
+	kept, scratch *arena.Arena // for the structure, and for what only its building needs
+	filled        int          // the values of one triangle that have been given out
+	panelOf       []int32      // for each column
 }
 
-func (a *Analysis) newStructure(ctx context.Context) (structure, error) {
-	n := len(a.order)
-	block := make([]int32, 2*n)
-	b := builder{Analysis: a, ctx: ctx, supernodeOf: carve(&block, n), panelOf: carve(&block, n)}
-	for _, step := range []func(*builder) error{(*builder).layOut, (*builder).findRows, (*builder).findTasks, (*builder).findUpdates} {
-		if err := step(&b); err != nil {
+func (a *Analysis) newStructure(ctx context.Context, kept, scratch *arena.Arena) (structure, error) {
+	b := &builder{Analysis: a, ctx: ctx, kept: kept, scratch: scratch}
+	b.panelOf = arena.Make[int32](scratch, len(a.order))
+	for _, step := range []func() error{b.layOut, b.findRows, b.findTasks, b.findUpdates, b.findPushes} {
+		if err := step(); err != nil {
 			return structure{}, err
 		}
 	}
 	return b.structure, nil
 }
 
+// interrupted looks at the context at every so many steps of a loop.
+func (b *builder) interrupted(step int) bool { return step%pollRows == 0 && b.ctx.Err() != nil }
+
 // layOut cuts the supernodes into panels. Those of one supernode share its list of rows.
 func (b *builder) layOut() error {
-	b.panels = make([]panel, 0, b.panelCount)
-	b.rows = make([]int32, b.indices)
-	var values, rows int
+	b.panels = arena.Make[panel](b.kept, b.panelCount)[:0]
+	b.shapes = arena.Make[kernel.Trapezoid](b.kept, b.panelCount)
+	b.rows = arena.Make[int32](b.kept, b.indices)
+	var rows int
 	for index, s := range b.supernodes {
-		if index%pollRows == 0 && b.ctx.Err() != nil {
+		if b.interrupted(index) {
 			return b.ctx.Err()
 		}
 		for c := int32(0); c < s.width; c += maxWidth {
-			p := panel{values: values, first: s.first + c, width: s.panelWidth(c)}
-			for j := p.first; j < p.first+p.width; j++ {
-				b.supernodeOf[j] = int32(index)
+			p := panel{values: b.filled, rows: rows, first: s.first + c, height: s.width - c + s.below, width: int16(s.panelWidth(c))}
+			p.pulled = p.height
+			p.pushes = s.width <= maxWidth && s.below <= b.pushLimit
+			for j := p.first; j < p.end(); j++ {
 				b.panelOf[j] = int32(len(b.panels))
-				if c > 0 {
-					b.rows[rows] = j
-					rows++
-				}
+				b.rows[rows] = j
+				rows++
 			}
-			p.rows = rows
-			p.below = s.width - c - p.width + s.below
-			p.inner = p.below
-			values += int(p.width) * p.height()
+			if s.small() {
+				b.shapes[len(b.panels)] = kernel.Trapezoid{Width: uint16(p.width), Height: uint16(p.height)}
+			}
+			b.filled += int(p.width) * int(p.height)
 			b.panels = append(b.panels, p)
 		}
 		rows += int(s.below)
@@ -114,11 +138,12 @@ type entry struct {
 // sortEntries returns the entries by their later index, and where those of each start.
 func (b *builder) sortEntries() ([]entry, []int32, error) {
 	k, n := &b.pattern, len(b.order)
-	block := make([]int32, 2*n+2)
-	column, start := carve(&block, n), block
+	entries, start := arena.Make[entry](b.scratch, len(k.Index)), arena.Make[int32](b.scratch, n+2)
+	defer b.scratch.Release(b.scratch.Mark())
+	column := arena.Make[int32](b.scratch, n)
 	invert(column, b.order)
 	for row, i := range column {
-		if row%pollRows == 0 && b.ctx.Err() != nil {
+		if b.interrupted(row) {
 			return nil, nil, b.ctx.Err()
 		}
 		for _, j := range k.Index[k.Start[row]:k.Start[row+1]] {
@@ -128,9 +153,8 @@ func (b *builder) sortEntries() ([]entry, []int32, error) {
 	for i := range n {
 		start[i+2] += start[i+1]
 	}
-	entries := make([]entry, len(k.Index))
 	for row, i := range column {
-		if row%pollRows == 0 && b.ctx.Err() != nil {
+		if b.interrupted(row) {
 			return nil, nil, b.ctx.Err()
 		}
 		for e := k.Start[row]; e < k.Start[row+1]; e++ {
@@ -149,132 +173,92 @@ func (b *builder) sortEntries() ([]entry, []int32, error) {
 // findRows lists the rows of each supernode, and places the entries of the matrix. Row i
 // is in the supernodes on the paths up the tree from its entries to column i.
 func (b *builder) findRows() error {
+	defer b.scratch.Release(b.scratch.Mark())
 	entries, start, err := b.sortEntries()
 	if err != nil {
 		return err
 	}
-	b.places = make([]int, len(entries))
-	panels := b.panels
-	state := make([]struct{ lastRow, found int32 }, len(b.supernodes))
+	type list struct {
+		last    int // the place of the last row so far
+		lastRow int32
+		parent  int32
+	}
+	lists, supernodeOf := arena.Make[list](b.scratch, len(b.supernodes)), arena.Make[int32](b.scratch, len(b.order))
+	rows := b.rows
+	var end int
+	for index, s := range b.supernodes {
+		lists[index] = list{last: end + int(s.width) - 1, lastRow: none, parent: s.parent}
+		end += int(s.width + s.below)
+		fill(supernodeOf[s.first:][:s.width], int32(index))
+	}
+	b.places = arena.Make[int](b.kept, len(entries))
 	for i := range int32(len(b.order)) {
-		own := b.supernodeOf[i]
-		for k, e := range entries[start[i]:start[i+1]] {
-			if (int(i)+k)%pollRows == 0 && b.ctx.Err() != nil {
+		own := supernodeOf[i]
+		for k := start[i]; k < start[i+1]; k++ {
+			if b.interrupted(int(k)) {
 				return b.ctx.Err()
 			}
-			home := b.supernodeOf[e.earlier]
-			// No supernode has row 0 below it, so the zero state is right.
-			for s := home; s != own && state[s].lastRow != i; s = b.supernodes[s].parent {
-				node := &b.supernodes[s]
-				last := &panels[b.panelOf[node.first+node.width-1]]
-				b.rows[last.rows+int(state[s].found)] = i
-				state[s].lastRow = i
-				state[s].found++
+			e := entries[k]
+			home := supernodeOf[e.earlier]
+			for s := home; s != own && lists[s].lastRow != i; s = lists[s].parent {
+				l := &lists[s]
+				l.last++
+				l.lastRow = i
+				rows[l.last] = i
 			}
-			p := &panels[b.panelOf[e.earlier]]
-			row := i - p.first
+			p := &b.panels[b.panelOf[e.earlier]]
+			row := int(i - p.first)
 			if home != own {
-				row = p.width + p.below - b.supernodes[home].below + state[home].found - 1
+				row = lists[home].last - p.rows
 			}
-			place := p.values + int(e.earlier-p.first)*p.height() + int(row)
+			place := p.values + int(e.earlier-p.first)*int(p.height) + row
 			if e.index >= 0 {
 				b.places[e.index] = place
 			} else {
-				b.places[^e.index] = place + b.stored
+				b.places[^e.index] = place + b.sideLength
 			}
 		}
 	}
 	return nil
 }
 
-// findTasks turns the subforests into tasks, and the rest into the trunk.
-func (b *builder) findTasks() error {
-	panels, n := b.panels, int32(len(b.order))
-	b.ghostRows = b.rows
-	var ghostOf []int32
-	if len(b.subforests) > 0 {
-		b.ghostRows = slices.Clone(b.rows)
-		b.tasks = make([]task, 0, len(b.subforests))
-		ghostOf = make([]int32, n)
-	}
-	var done int32
-	for _, forest := range b.subforests {
-		if err := b.ctx.Err(); err != nil {
-			return err
-		}
-		last := b.supernodes[forest.hi-1]
-		end := last.first + last.width
-		t := task{span: span{b.panelOf[b.supernodes[forest.lo].first], b.panelOf[end-1] + 1}, firstGhost: n + int32(b.ghosts)}
-		t.boundary = make([]int32, 0, forest.boundary)
-		for p := t.lo; p < t.hi; p++ {
-			rows := b.rowsBelow(&panels[p])
-			for k := len(rows) - 1; k >= 0 && rows[k] >= end; k-- {
-				if ghostOf[rows[k]] < t.firstGhost {
-					ghostOf[rows[k]] = t.firstGhost
-					t.boundary = append(t.boundary, rows[k])
-				}
-			}
-		}
-		slices.Sort(t.boundary)
-		for k, i := range t.boundary {
-			ghostOf[i] = t.firstGhost + int32(k)
-		}
-		size := len(t.boundary)
-		if size > 0 && condenses(size, forest.entries) {
-			t.schur = make([]float64, b.sides()*size*size)
-		}
-		for p := t.lo; p < t.hi; p++ {
-			rows := b.ghostRowsBelow(&panels[p])
-			for k := len(rows) - 1; k >= 0 && rows[k] >= end; k-- {
-				rows[k] = ghostOf[b.rows[panels[p].rows+k]]
-				if t.schur != nil {
-					panels[p].inner = int32(k)
-				}
-			}
-		}
-		b.ghosts += size
-		b.tasks = append(b.tasks, t)
-		if done < t.lo {
-			b.trunk = append(b.trunk, span{done, t.lo})
-		}
-		done = t.hi
-	}
-	b.trunk = append(b.trunk, span{done, int32(len(panels))})
-	return nil
-}
-
-// findUpdates lists for each panel the earlier ones that update it, in their order.
+// findUpdates lists for each panel the earlier ones that it pulls, in their order.
 func (b *builder) findUpdates() error {
-	panels := b.panels
-	start := make([]int, len(panels)+2)
+	if !slices.ContainsFunc(b.panels, func(p panel) bool { return !p.pushes && p.pulled > int32(p.width) }) {
+		return nil
+	}
+	start := arena.Make[int](b.kept, len(b.panels)+2)
 	for _, counting := range []bool{true, false} {
-		for source := range panels {
-			p := &panels[source]
-			if (p.width > 1 || source%pollRows == 0) && b.ctx.Err() != nil {
-				return b.ctx.Err()
+		for source := range b.panels {
+			p := &b.panels[source]
+			if p.pushes {
+				continue
 			}
-			previous := int32(none)
-			for offset, i := range b.rowsBelow(p)[:p.inner] {
-				target := b.panelOf[i]
-				if target == previous {
-					continue
-				}
-				previous = target
-				if counting {
+			if err := b.ctx.Err(); err != nil {
+				return err
+			}
+			rows, previous := b.rowsOf(p), int32(none)
+			for offset := int32(p.width); offset < p.pulled; offset++ {
+				target := b.panelOf[rows[offset]]
+				switch {
+				case target == previous:
+				case counting:
 					start[target+2]++
-				} else {
-					b.updates[start[target+1]] = update{int32(source), int32(offset)}
+					b.panels[target].pulls = true
+				default:
+					b.updates[start[target+1]] = update{int32(source), offset}
 					start[target+1]++
 				}
+				previous = target
 			}
 		}
 		if counting {
-			for p := range panels {
+			for p := range b.panels {
 				start[p+2] += start[p+1]
 			}
-			b.updates = make([]update, start[len(panels)+1])
+			b.updates = arena.Make[update](b.kept, start[len(b.panels)+1])
 		}
 	}
-	b.updateStart = start[:len(panels)+1]
+	b.updateStart = start[:len(b.panels)+1]
 	return nil
 }

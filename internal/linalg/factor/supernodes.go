@@ -1,5 +1,11 @@
 package factor
 
+import (
+	"context"
+
+	"github.com/sgne-go/sgne/internal/linalg/arena"
+)
+
 // A supernode is a range of columns that are stored with one set of rows.
 type supernode struct {
 	first, width int32
@@ -9,11 +15,12 @@ type supernode struct {
 
 // The cost model, in nanoseconds. It only steers choices, none of which depends on the workers.
 const (
-	columnCost  = 15.0 // the overhead of a single column
-	panelCost   = 90.0 // the overhead of a panel
-	entryCost   = 2.0  // to clear and scale an entry, and to pass it in a few solves
-	scatterCost = 0.5  // to update an entry through an index
-	productCost = 0.04 // a multiplication and an addition in Gemm
+	columnCost      = 8.0  // the overhead of a single column
+	panelCost       = 60.0 // the overhead of a panel
+	panelColumnCost = 12.0 // and of each of its columns
+	entryCost       = 1.5  // to clear and scale an entry, and to pass it in a few solves
+	scatterCost     = 0.5  // to update an entry through an index
+	productCost     = 0.03 // a multiplication and an addition in Gemm
 )
 
 // cost estimates the time that a supernode takes, with its updates of later ones.
@@ -25,7 +32,7 @@ func cost(width, below int32) float64 {
 	}
 	entries := w * (r + w/2)
 	products := w * (r*r + r*w + w*w/3) / 2
-	return panelCost + columnCost*w + entryCost*entries + scatter + productCost*products
+	return panelCost + panelColumnCost*w + entryCost*entries + scatter + productCost*products
 }
 
 // worthMerging reports whether a child's columns should join its parent's supernode,
@@ -42,14 +49,21 @@ func worthMerging(width, below, mergedBelow int32) bool {
 
 // amalgamate groups the columns into relaxed supernodes, which may store zeros. It returns
 // them in postorder, with the row of the matrix that each of their columns is.
-func (t *etree) amalgamate(scratch []int32) (supernodes []supernode, order []int32) {
+func (t *etree) amalgamate(ctx context.Context) (supernodes []supernode, order []int32, err error) {
+	defer t.space.Release(t.space.Mark())
 	n := len(t.order)
 	// top is the last column of a column's supernode, and width is kept at that column.
-	top, width := carve(&scratch, n), carve(&scratch, n)
-	t.merge(top, width, scratch)
+	top, width := t.array(), t.array()
+	t.merge(top, width)
+	if err := ctx.Err(); err != nil {
+		return nil, nil, err
+	}
 	count := t.dissolve(top, width)
+	if err := ctx.Err(); err != nil {
+		return nil, nil, err
+	}
 
-	index, next := carve(&scratch, n), carve(&scratch, n)
+	index, next := t.array(), t.array()
 	supernodes = make([]supernode, 0, count)
 	var first int32
 	for j := range int32(n) {
@@ -70,13 +84,14 @@ func (t *etree) amalgamate(scratch []int32) (supernodes []supernode, order []int
 		order[next[top[j]]] = i
 		next[top[j]]++
 	}
-	return supernodes, order
+	return supernodes, order, ctx.Err()
 }
 
 // merge offers each column the supernodes of its children, that with the most rows first.
-func (t *etree) merge(top, width, scratch []int32) {
+func (t *etree) merge(top, width []int32) {
+	defer t.space.Release(t.space.Mark())
 	n := len(top)
-	child, sibling := carve(&scratch, n), carve(&scratch, n)
+	child, sibling := t.array(), t.array()
 	fill(child, none)
 	for j := range int32(n) {
 		top[j] = j
@@ -105,7 +120,8 @@ func (t *etree) merge(top, width, scratch []int32) {
 
 // dissolve breaks up the supernodes whose columns are quicker one by one, and returns the number left.
 func (t *etree) dissolve(top, width []int32) (count int) {
-	apart := make([]float32, len(top))
+	defer t.space.Release(t.space.Mark())
+	apart := arena.Make[float32](t.space, len(top))
 	for j, last := range top {
 		apart[last] += float32(cost(1, t.below[j]))
 	}

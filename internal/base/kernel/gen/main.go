@@ -29,6 +29,8 @@ func main() {
 		set.eliminate()
 		set.swap()
 	}
+	forward()
+	backward()
 	build.Generate()
 	if err := os.WriteFile("../constants.go", constantsFile(), 0o644); err != nil {
 		log.Fatal(err)
