@@ -4,6 +4,7 @@ import (
 	"context"
 	"math"
 
+	"github.com/sgne-go/sgne/internal/base/parallel"
 	"github.com/sgne-go/sgne/internal/linalg/spectrum"
 	"github.com/sgne-go/sgne/internal/model"
 	"github.com/sgne-go/sgne/operator"
@@ -25,6 +26,7 @@ type Constants struct {
 // given by coefficients are computed, without any dense eigenvalue problem.
 // Those of a game given by funcs are estimated as by [operator.Estimate], in the
 // local sets: around a start, which may be nil for the origin, and around the equilibrium.
+// If the context is cancelled first, the error is the context's.
 func (g *Game) Constants(ctx context.Context, around []float64) (Constants, error) {
 	if around == nil {
 		around = make([]float64, g.Dim())
@@ -36,32 +38,61 @@ func (g *Game) Constants(ctx context.Context, around []float64) (Constants, erro
 	if m.Market == nil && m.Affine == nil {
 		return g.estimateConstants(ctx, around)
 	}
-	g.known.once.Do(func() {
-		if m.Market != nil {
-			g.known.Constants = marketConstants(m)
-			return
-		}
-		g.known.Constants = Constants{
-			Constants: operator.Constants(spectrum.Of(m.Affine.Matrix, 1e-12)),
-			Coupling:  spectrum.Norm(m.OffBlocks(m.Affine.Matrix)),
-		}
-	})
-	return g.known.Constants, nil
+	if c := g.known.found.Load(); c != nil {
+		return *c, nil
+	}
+	size := g.Dim()
+	if m.Market == nil {
+		size += len(m.Affine.Matrix.Value)
+	}
+	return parallel.Promptly(ctx, size, func() (Constants, error) { return g.known.compute(ctx, m) })
+}
+
+// compute finds the constants once, unless it is cancelled.
+func (k *knownConstants) compute(ctx context.Context, m *model.Game) (Constants, error) {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	if c := k.found.Load(); c != nil {
+		return *c, nil
+	}
+	var c Constants
+	if m.Market != nil {
+		c = marketConstants(ctx, m)
+	} else {
+		c = affineConstants(ctx, m)
+	}
+	if err := ctx.Err(); err != nil {
+		return Constants{}, err
+	}
+	k.found.Store(&c)
+	return c, nil
+}
+
+func affineConstants(ctx context.Context, m *model.Game) Constants {
+	const rounding = 1e-12 // relative: a smaller asymmetry or eigenvalue counts as none
+	c := Constants{Constants: operator.Constants(spectrum.Of(ctx, m.Affine.Matrix, rounding))}
+	if ctx.Err() == nil {
+		c.Coupling = spectrum.Norm(ctx, m.OffBlocks(m.Affine.Matrix))
+	}
+	return c
 }
 
 // marketConstants uses that each group's block is a diagonal plus a rank of one.
-func marketConstants(m *model.Game) Constants {
+func marketConstants(ctx context.Context, m *model.Game) Constants {
 	k := m.Market
 	members := m.Members()
 	var c Constants
-	least, greatest, uneven := math.Inf(1), math.Inf(-1), 0.0
+	least, greatest := math.Inf(1), math.Inf(-1)
+	var perturbation float64 // bounds the norm of what unequal weights add to a block
 	var diagonal []float64
 	for group := range m.Groups {
 		variables, _ := members.Row(group)
-		if len(variables) == 0 {
+		if len(variables) == 0 || ctx.Err() != nil {
 			continue
 		}
-		size, weight, deviation := float64(len(variables)), k.Weight[variables[0]], 0.0
+		size := float64(len(variables))
+		weight := k.Weight[variables[0]]
+		var deviation float64
 		diagonal = diagonal[:0]
 		for _, j := range variables {
 			diagonal = append(diagonal, k.Diagonal[j])
@@ -69,13 +100,16 @@ func marketConstants(m *model.Game) Constants {
 			c.AggregateLipschitz = max(c.AggregateLipschitz, float64(m.Agents())*math.Abs(k.Weight[j]))
 			c.Coupling = max(c.Coupling, (size-1)*math.Abs(k.Weight[j]))
 		}
-		lo, hi := spectrum.RankOne(diagonal, weight)
-		least, greatest, uneven = min(least, lo), max(greatest, hi), max(uneven, math.Sqrt(size*deviation))
+		lo, hi := spectrum.RankOne(ctx, diagonal, weight)
+		least, greatest = min(least, lo), max(greatest, hi)
+		perturbation = max(perturbation, math.Sqrt(size*deviation))
 	}
 	c.Constants = operator.Constants(spectrum.OfSymmetric(least, greatest))
-	if uneven > 0 {
+	if perturbation > 0 {
 		// The weights of a sample-average game differ a little; that widens the bounds.
-		c.Monotonicity, c.Lipschitz, c.Symmetric = c.Monotonicity-uneven, c.Lipschitz+uneven, false
+		c.Monotonicity -= perturbation
+		c.Lipschitz += perturbation
+		c.Symmetric = false
 		c.Cocoercivity = max(0, c.Monotonicity) / (c.Lipschitz * c.Lipschitz)
 	}
 	return c

@@ -32,7 +32,10 @@ func (g *Game) estimateConstants(ctx context.Context, around []float64) (c Const
 	}
 	switch c.Coupling = c.Lipschitz; {
 	case g.m.Coupled != nil:
-		c.Coupling = spectrum.Norm(g.m.Coupled.Matrix)
+		c.Coupling = spectrum.Norm(ctx, g.m.Coupled.Matrix)
+		if err := ctx.Err(); err != nil {
+			return Constants{}, err
+		}
 	case g.m.Group != nil && err == nil:
 		// Each agent's average ranges over its own set, which is where averages of like agents lie.
 		var byAverage operator.Constants

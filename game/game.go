@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/sgne-go/sgne/internal/model"
 )
@@ -29,8 +30,8 @@ type Game struct {
 }
 
 type knownConstants struct {
-	once sync.Once
-	Constants
+	mu    sync.Mutex // held while they are computed
+	found atomic.Pointer[Constants]
 }
 
 // costs is what differs between the kinds of game. An agent sees the rest of

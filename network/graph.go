@@ -2,6 +2,7 @@ package network
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"iter"
@@ -221,7 +222,7 @@ func (g *Graph) lanczosSpectrum() (second, largest float64) {
 	for _, w := range a.Weight {
 		mean += w / (n - 1)
 	}
-	return spectrum.Extremes(g.n, spectrum.Steps(g.n+len(a.To)/edgesPerAgent), func(dst, v []float64) {
+	return spectrum.Extremes(context.Background(), g.n, spectrum.Steps(g.n+len(a.To)/edgesPerAgent), func(dst, v []float64) {
 		a.Mix(dst, v, 1, 0, g.n, 0, 1)
 		kernel.Affine(dst, 1, mean*floats.Sum(v)/n)
 	})

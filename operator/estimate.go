@@ -1,6 +1,7 @@
 package operator
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"math"
@@ -247,7 +248,7 @@ func (p *prober) linearize(x []float64) {
 	var skew, sum mat.Dense
 	skew.Sub(&jacobian, jacobian.T())
 	sum.Add(&jacobian, jacobian.T())
-	c := spectrum.Of(sparse.From(&jacobian), noise)
+	c := spectrum.Of(context.Background(), sparse.From(&jacobian), noise)
 	p.found.Symmetric = p.found.Symmetric && mat.Max(&skew) <= symmetryNoise*c.Lipschitz
 	p.found.Lipschitz = max(p.found.Lipschitz, c.Lipschitz)
 	if c.Lipschitz > 0 {

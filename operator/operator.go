@@ -1,6 +1,7 @@
 package operator
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"slices"
@@ -64,6 +65,6 @@ func Affine(m mat.Matrix, offset []float64) (Operator, error) {
 				dst[i] = s.Dot(i, x) + box.At(offset, i, 0)
 			}
 		},
-		Constants: Constants(spectrum.Of(s, spectralRounding)),
+		Constants: Constants(spectrum.Of(context.Background(), s, spectralRounding)),
 	}, nil
 }

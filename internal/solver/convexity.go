@@ -1,6 +1,7 @@
 package solver
 
 import (
+	"context"
 	"slices"
 
 	"github.com/sgne-go/sgne/internal/linalg/dense"
@@ -62,7 +63,7 @@ func marketConvexity(p *Problem, starts []int) (monotone bool, concave int) {
 	}
 	for g, diagonal := range byGroup {
 		if len(diagonal) > 0 {
-			monotone = monotone && spectrum.OfSymmetric(spectrum.RankOne(diagonal, weight[g])).Monotonicity >= 0
+			monotone = monotone && spectrum.OfSymmetric(spectrum.RankOne(context.Background(), diagonal, weight[g])).Monotonicity >= 0
 		}
 	}
 	return monotone, concave

@@ -2,6 +2,7 @@ package steps
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"math"
 	"slices"
@@ -91,7 +92,7 @@ func squaredNorm(p *saddle.Problem) (float64, error) {
 	}
 	norm := []float64{0}
 	if p.IsRoot() {
-		norm[0] = square(spectrum.Norm(p.ByVariable))
+		norm[0] = square(spectrum.Norm(context.Background(), p.ByVariable))
 	}
 	err := p.Peers.Broadcast(norm)
 	return norm[0], err

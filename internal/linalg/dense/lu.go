@@ -183,7 +183,7 @@ func (f *LU) Solve(b []float64) {
 		kernel.Gemv(b[i:i+1], -1, data[i*stride:], stride, b[:i])
 	}
 	for i := n - 1; i >= whole; i-- {
-		b[i] = (b[i] - kernel.Dot(b[i+1:], data[i*stride+i+1:])) * f.inverse[i]
+		b[i] = (b[i] - kernel.Dot(b[i+1:], data[i*stride+i+1:])) / data[i*stride+i]
 	}
 	for i := whole - 4; i >= 0; i -= 4 {
 		x, inverse := (*[4]float64)(b[i:]), (*[4]float64)(f.inverse[i:])

@@ -30,7 +30,8 @@ func Zero(rows, cols int) *Matrix { return &Matrix{Cols: cols, Start: make([]int
 // Add appends an entry to the row being built.
 func (m *Matrix) Add(col int, v float64) {
 	if v != 0 {
-		m.Index, m.Value = append(m.Index, int32(col)), append(m.Value, v)
+		m.Index = append(m.Index, int32(col))
+		m.Value = append(m.Value, v)
 	}
 }
 
@@ -173,6 +174,9 @@ func (m *Matrix) Row(i int) ([]int32, []float64) {
 // At returns one entry.
 func (m *Matrix) At(i, j int) float64 {
 	index, value := m.Row(i)
+	if len(index) == m.Cols {
+		return value[j]
+	}
 	if e, ok := slices.BinarySearch(index, int32(j)); ok {
 		return value[e]
 	}
@@ -194,7 +198,8 @@ func (m *Matrix) Append(other *Matrix) {
 	for _, end := range other.Start[1:] {
 		m.Start = append(m.Start, len(m.Value)+end)
 	}
-	m.Index, m.Value = append(m.Index, other.Index...), append(m.Value, other.Value...)
+	m.Index = append(m.Index, other.Index...)
+	m.Value = append(m.Value, other.Value...)
 }
 
 // Valid reports whether a matrix from outside has this shape, and indices within it.
@@ -284,16 +289,25 @@ func (m *Matrix) ScaleColumns(scale []float64) *Matrix {
 // Symmetric reports whether a square matrix equals its transpose, to a
 // tolerance relative to each pair of entries and to their diagonal.
 func (m *Matrix) Symmetric(tolerance float64) bool {
-	symmetric := true
-	m.Each(func(i, j int, v float64) {
-		if !symmetric {
-			return
+	for i := range m.Rows() {
+		if !m.SymmetricRow(i, tolerance) {
+			return false
 		}
-		if gap := math.Abs(v - m.At(j, i)); gap > tolerance*math.Abs(v) {
-			symmetric = gap <= tolerance*math.Sqrt(math.Abs(m.At(i, i)*m.At(j, j)))
+	}
+	return true
+}
+
+// SymmetricRow is Symmetric for the entries that row i stores.
+func (m *Matrix) SymmetricRow(i int, tolerance float64) bool {
+	index, value := m.Row(i)
+	for e, column := range index {
+		j := int(column)
+		gap := math.Abs(value[e] - m.At(j, i))
+		if gap > tolerance*math.Abs(value[e]) && !(gap <= tolerance*math.Sqrt(math.Abs(m.At(i, i)*m.At(j, j)))) {
+			return false
 		}
-	})
-	return symmetric
+	}
+	return true
 }
 
 // NonFinite returns the place of the first entry that is NaN or infinite.

@@ -1,7 +1,11 @@
 // Package spectrum finds extreme eigenvalues from products alone.
+//
+// A function whose context is cancelled returns early, with a meaningless
+// result. Its caller must look at the context before it uses that.
 package spectrum
 
 import (
+	"context"
 	"math"
 	"slices"
 
@@ -10,10 +14,19 @@ import (
 	"github.com/sgne-go/sgne/internal/base/kernel"
 )
 
+const (
+	// firstCheck is the step at which the extremes are first computed. Later checks are half as far again.
+	firstCheck = 16
+	// breakdown is the relative length of a Lanczos vector that is rounding error: the space is invariant.
+	breakdown = 1e-14
+	// converged is the relative change between two estimates at which an eigenvalue is found.
+	converged = 1e-13
+)
+
 // Extremes returns the least and the greatest eigenvalue of a symmetric map
 // of order n, after at most steps products. If the steps run out first, both
 // err toward the inside of the spectrum. The result is deterministic.
-func Extremes(n, steps int, apply func(dst, x []float64)) (least, greatest float64) {
+func Extremes(ctx context.Context, n, steps int, apply func(dst, x []float64)) (least, greatest float64) {
 	if n == 0 {
 		return 0, 0
 	}
@@ -22,34 +35,49 @@ func Extremes(n, steps int, apply func(dst, x []float64)) (least, greatest float
 	kernel.Affine(v, 1/math.Sqrt(kernel.Dot(v, v)), 0)
 	// Lanczos without reorthogonalisation: lost orthogonality only repeats
 	// eigenvalues that have converged, which leaves the extremes alone.
-	var diagonal, off []float64
-	var beta, size float64
-	for check := 16; ; {
+	var diagonal, offDiagonal []float64
+	var beta, scale float64
+	nextCheck := firstCheck
+	for ctx.Err() == nil {
 		apply(w, v)
 		kernel.Axpy(w, -beta, previous)
 		alpha := kernel.Dot(w, v)
 		kernel.Axpy(w, -alpha, v)
 		beta = math.Sqrt(kernel.Dot(w, w))
-		diagonal, size = append(diagonal, alpha), max(size, math.Abs(alpha), beta)
-		if math.IsNaN(size) || math.IsInf(size, 0) {
-			return math.NaN(), math.NaN()
+		diagonal = append(diagonal, alpha)
+		scale = max(scale, math.Abs(alpha), beta)
+		if !kernel.Finite(scale) {
+			break
 		}
-		if done := len(diagonal) >= steps || beta <= 1e-14*size; done || len(diagonal) == check {
-			d := slices.Clone(diagonal)
-			gonum.Implementation{}.Dsterf(len(d), d, slices.Clone(off))
-			lo, hi := slices.Min(d), slices.Max(d)
-			if done || math.Abs(lo-least)+math.Abs(hi-greatest) <= 1e-13*size {
+		done := len(diagonal) >= steps || beta <= breakdown*scale
+		if done || len(diagonal) == nextCheck {
+			lo, hi := tridiagonalExtremes(diagonal, offDiagonal)
+			if done || math.Abs(lo-least)+math.Abs(hi-greatest) <= converged*scale {
 				return lo, hi
 			}
-			least, greatest, check = lo, hi, check*3/2
+			least, greatest = lo, hi
+			nextCheck += nextCheck / 2
 		}
-		off = append(off, beta)
+		offDiagonal = append(offDiagonal, beta)
 		kernel.Affine(w, 1/beta, 0)
 		previous, v, w = v, w, previous
 	}
+	return math.NaN(), math.NaN()
+}
+
+func tridiagonalExtremes(diagonal, offDiagonal []float64) (least, greatest float64) {
+	values := slices.Clone(diagonal)
+	gonum.Implementation{}.Dsterf(len(values), values, slices.Clone(offDiagonal))
+	return slices.Min(values), slices.Max(values)
 }
 
 // Steps returns how many products of the given number of operations are
 // affordable: enough to converge on small problems, and a fixed number on large
 // ones, so that the time stays proportional to the size.
-func Steps(operations int) int { return min(600, max(40, 4_000_000/max(1, operations))) }
+func Steps(operations int) int {
+	const (
+		budget       = 4_000_000 // operations: a few milliseconds
+		fewest, most = 40, 600
+	)
+	return min(most, max(fewest, budget/max(1, operations)))
+}

@@ -1,13 +1,14 @@
 package spectrum
 
 import (
+	"context"
 	"math"
 	"slices"
 )
 
 // RankOne returns the extreme eigenvalues of diag(d) + weight·11ᵀ, as roots of
 // the secular equation. It may overwrite d.
-func RankOne(d []float64, weight float64) (least, greatest float64) {
+func RankOne(ctx context.Context, d []float64, weight float64) (least, greatest float64) {
 	switch {
 	case len(d) == 1:
 		return d[0] + weight, d[0] + weight
@@ -17,28 +18,38 @@ func RankOne(d []float64, weight float64) (least, greatest float64) {
 		for j := range d {
 			d[j] = -d[j]
 		}
-		least, greatest = RankOne(d, -weight)
+		least, greatest = RankOne(ctx, d, -weight)
 		return -greatest, -least
 	}
 	first, second := math.Inf(1), math.Inf(1)
 	for _, v := range d {
-		first, second = min(first, v), min(second, max(first, v))
+		second = min(second, max(first, v))
+		first = min(first, v)
 	}
-	// Between two poles, and above the last, 1 + weight·Σ 1/(d − μ) rises through zero.
-	root := func(lo, hi float64) float64 {
-		for try := 0; try < 100 && hi-lo > 1e-13*math.Abs(hi); try++ {
-			mid, sum := lo+(hi-lo)/2, 0.0
-			for _, v := range d {
-				sum += 1 / (v - mid)
-			}
-			if 1+weight*sum < 0 {
-				lo = mid
-			} else {
-				hi = mid
-			}
+	last := slices.Max(d)
+	trace := weight * float64(len(d)) // of the term of rank one
+	least = secularRoot(ctx, d, weight, first, min(second, first+weight))
+	greatest = secularRoot(ctx, d, weight, max(last, first+trace), last+trace)
+	return least, greatest
+}
+
+// secularRoot bisects between two poles, or above the last, where 1 + weight·Σ 1/(d − μ) rises through zero.
+func secularRoot(ctx context.Context, d []float64, weight, lo, hi float64) float64 {
+	const bisections = 100 // ends the search for a root at zero, which has no relative accuracy
+	for range bisections {
+		if !(hi-lo > converged*math.Abs(hi)) || ctx.Err() != nil {
+			break
 		}
-		return hi
+		mid := lo + (hi-lo)/2
+		var sum float64
+		for _, v := range d {
+			sum += 1 / (v - mid)
+		}
+		if 1+weight*sum < 0 {
+			lo = mid
+		} else {
+			hi = mid
+		}
 	}
-	top, rise := slices.Max(d), weight*float64(len(d))
-	return root(first, min(second, first+weight)), root(max(top, first+rise), top+rise)
+	return hi
 }
