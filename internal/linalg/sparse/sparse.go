@@ -64,7 +64,8 @@ func FromEntries(rows, cols int, each func(add func(i, j int, v float64))) *Matr
 		index, value := sorted.Row(i)
 		var sum float64
 		for e, j := range index {
-			if sum += value[e]; e+1 == len(index) || index[e+1] != j {
+			sum += value[e]
+			if e+1 == len(index) || index[e+1] != j {
 				m.Add(int(j), sum)
 				sum = 0
 			}
@@ -125,7 +126,8 @@ func From(a mat.Matrix) *Matrix {
 	if doer, ok := a.(mat.NonZeroDoer); ok {
 		return FromEntries(rows, cols, doer.DoNonZero)
 	}
-	m, row := New(cols, rows, 0), make([]float64, cols)
+	m := New(cols, rows, 0)
+	row := make([]float64, cols)
 	for i := range rows {
 		for j, v := range mat.Row(row, i, a) {
 			m.Add(j, v)
