@@ -12,6 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/sgne-go/sgne/algorithms"
 	"github.com/sgne-go/sgne/game"
 	"github.com/sgne-go/sgne/game/gamefile"
 	"github.com/sgne-go/sgne/internal/model"
@@ -166,4 +167,35 @@ func TestRowsNamesAndSparseMatricesAreWrittenAndReadBack(t *testing.T) {
 	curved := game.Constraints{Nonlinear: []game.NonlinearConstraint{{Value: func([]float64) float64 { return 0 }}}}
 	err = gamefile.Write(filepath.Join(t.TempDir(), "game.json"), game.Aggregative{Size: 1, Agents: []game.Player{{Own: &curved}}}, nil)
 	assert.ErrorContains(t, err, "cannot hold funcs")
+}
+
+// The digests are those that the first release put in its checkpoints of these games.
+func TestHugeNumbersKeepTheirDigests(t *testing.T) {
+	const quadratic = `{"format": "sgne/1", "kind": "quadratic", "sizes": [1, 1],
+"matrix": [[2, 0.5], [0.5, 2]], "offset": [-2, -1], "lower": [0, -1e20], "upper": 1e30,
+"inequalities": {"matrix": [[1, 1], [3, -1]], "rhs": [0.5, 1e20]}`
+	for text, want := range map[string]string{
+		quadratic + "}": "digest 616fc9d5 digest b3d15310",
+		quadratic + `, "equalities": {"matrix": [[1, 2]], "rhs": [-1e20]}}`: "digest 77bb0030 digest 17d963d3",
+		`{"format": "sgne/1", "kind": "cournot",
+"markets": [{"intercept": 20, "slope": 1, "capacity": 1e20}, {"intercept": 20, "slope": 1, "capacity": 3}],
+"firms": [{"markets": [0, 1], "linear": 4, "total": {"max": 1e20}}, {"markets": [0, 1], "linear": 4, "upper": 1e20}]}`: "digest bb5423b1 digest d3e17c6a",
+	} {
+		f, err := read(t, text)
+		require.NoError(t, err)
+		assert.Equal(t, want, digest(f.Game))
+	}
+}
+
+func TestHugeRightHandSidesMeanNone(t *testing.T) {
+	rows := `"equalities": {"matrix": [[1, 2]], "rhs": [-1e20]}, "inequalities": {"matrix": [[3, -1], [1, 1]], "rhs": [1e20, 1]}`
+	f, err := read(t, replace(t, quadratic, `"inequalities": {"matrix": [[1, 1]], "rhs": [1]}`, rows))
+	require.NoError(t, err)
+	solved, err := algorithms.Solve(t.Context(), f.Game, nil)
+	require.NoError(t, err)
+	ran, err := algorithms.Run(t.Context(), f.Game, algorithms.DampedFB{}, nil)
+	require.NoError(t, err)
+	for _, r := range []*algorithms.Result{solved, ran} {
+		testutil.Close(t, []float64{0.75, 0.25, 0, 0.5, 0}, append(r.X, r.Multipliers...), 1e-7)
+	}
 }

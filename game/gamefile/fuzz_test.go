@@ -17,7 +17,7 @@ import (
 )
 
 // largeSize matches a declared size that is legal, but too slow to build at every try.
-var largeSize = regexp.MustCompile(`"size"\s*:\D*(\d{4}|[\d.]+[eEpP])`)
+var largeSize = regexp.MustCompile(`"(size|sizes|rows)"\s*:[^"]*(\d{4}|[\d.]+[eEpP])`)
 
 func FuzzGame(f *testing.F) {
 	for _, name := range []string{"games/mixed", "games/selection", "games/duopoly", "games/two-player", "formats/game-1"} {
@@ -25,6 +25,11 @@ func FuzzGame(f *testing.F) {
 		require.NoError(f, err)
 		f.Add(bytes.Join(bytes.Fields(seed), nil))
 	}
+	f.Add([]byte(`{"format":"sgne/1","kind":"quadratic","sizes":[1,2],"offset":1,"upper":1e20,
+"matrix":{"rows":3,"columns":3,"entries":[[0,0,2],[2,1,{"dist":"normal","mean":1,"sd":1}]]},
+"agents":[{"name":"a","inequalities":{"matrix":[1,2],"rhs":[1,2]}},{"equalities":{"matrix":[[1,0,1]],"rhs":1}}]}`))
+	f.Add([]byte(`{"format":"sgne/1","kind":"aggregative","size":2,"slope":1,"equalities":{"matrix":[1,1,0,0],"rhs":1e20},
+"agents":[{},{"inequalities":{"matrix":{"rows":1,"columns":2,"entries":[0,1,1]},"rhs":null}}]}`))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		if largeSize.Match(data) {
 			return
