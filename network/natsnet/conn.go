@@ -18,8 +18,8 @@ import (
 type Config struct {
 	// Shard is this process's number, from 0, among Shards.
 	Shard, Shards int
-	// URL is the server's, such as "nats://127.0.0.1:4222". Server, if set, is
-	// used in its place.
+	// URL is the server's, such as "nats://127.0.0.1:4222". For a cluster it may be a
+	// list with commas, which is tried in order. Server, if set, is used in its place.
 	URL    string
 	Server *Server
 	Auth   Auth
@@ -44,7 +44,10 @@ type Conn struct {
 	mu      sync.Mutex
 	changed *sync.Cond
 	session
-	closed bool
+	closed       bool
+	disconnected bool // at the last tick
+	// lastOutage is why the server was last out of reach.
+	lastOutage error
 }
 
 var errClosed = errors.New("natsnet: the connection is closed")
@@ -61,8 +64,6 @@ const (
 	// maxRunName keeps a subject, which holds the name in hex, within a server's
 	// limit on a line of the protocol.
 	maxRunName = 200
-	// maxFrame lets several frames be in flight at once.
-	maxFrame = windowSize / 8
 	// ticksPerHello is how often a process announces itself until all have joined.
 	ticksPerHello = 5
 	// closeTimeout bounds the wait for the server to take the last frames.
@@ -92,13 +93,16 @@ func Connect(ctx context.Context, config Config) (*Conn, error) {
 	defer cancel()
 	c := newConn(config)
 	var err error
-	c.nc, err = dial(ctx, config, func(err error) { c.locked(func() { c.fail(err) }) })
+	c.nc, err = dial(ctx, config, c.errorHandlers())
 	if err != nil {
 		return nil, err
 	}
-	err = c.subscribe(config.Run)
-	go c.runTimer()
-	if err = cmp.Or(err, c.awaitPeers(ctx)); err != nil {
+	err = c.subscribe(ctx, config.Run)
+	if err == nil {
+		go c.runTimer()
+		err = c.awaitPeers(ctx)
+	}
+	if err != nil {
 		c.Abort(err)
 		c.Close()
 		return nil, err
@@ -113,6 +117,7 @@ func newConn(config Config) *Conn {
 		shard:       config.Shard,
 		id:          rand.Uint64() | 1, // never everyone
 		hostsServer: config.Server != nil,
+		started:     time.Now(),
 		timeout:     cmp.Or(config.PeerTimeout, defaultPeerTimeout),
 		maxMessage:  cmp.Or(config.MaxMessage, defaultMaxMessage),
 		links:       make([]link, config.Shards),
@@ -121,24 +126,50 @@ func newConn(config Config) *Conn {
 	return c
 }
 
+// errorHandlers end the session at a failure that sending again cannot mend.
+func (c *Conn) errorHandlers() []nats.Option {
+	fail := func(err error) { c.locked(func() { c.fail(err) }) }
+	return []nats.Option{
+		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) { fail(permanent(err)) }),
+		nats.DisconnectErrHandler(func(_ *nats.Conn, err error) { c.locked(func() { c.lastOutage = err }) }),
+		nats.ReconnectErrHandler(func(_ *nats.Conn, err error) {
+			// A server's reason for turning this process away says more than a broken socket.
+			c.locked(func() {
+				if !unreachable(err) || unreachable(c.lastOutage) {
+					c.lastOutage = err
+				}
+			})
+		}),
+		// The client does not reconnect after an error of the server that it does not know.
+		nats.ClosedHandler(func(nc *nats.Conn) {
+			fail(fmt.Errorf("natsnet: the server closed the connection: %w", cmp.Or(nc.LastError(), nats.ErrConnectionClosed)))
+		}),
+	}
+}
+
 // subscribe joins the session to the run's subjects.
-func (c *Conn) subscribe(run string) error {
+func (c *Conn) subscribe(ctx context.Context, run string) error {
 	// In hex, a name cannot hold a dot or a wildcard.
 	prefix := "sgne.run" + hex.EncodeToString([]byte(run)) + "."
 	subject := func(id uint64) string { return prefix + strconv.FormatUint(id, 16) }
 	c.publish = func(to uint64, frame []byte) {
 		_ = c.nc.Publish(subject(to), frame) // the protocol recovers from a loss
 	}
+	limit := c.nc.MaxPayload()
+	c.locked(func() { c.setFrameLimit(limit) })
 	_, err := c.nc.Subscribe(subject(c.id), func(m *nats.Msg) {
 		c.locked(func() { c.handle(m.Data, time.Now()) })
 	})
-	if err != nil {
-		return err
-	}
-	_, err = c.nc.Subscribe(subject(everyone), func(m *nats.Msg) {
+	_, helloErr := c.nc.Subscribe(subject(everyone), func(m *nats.Msg) {
 		c.locked(func() { c.handleHello(m.Data) })
 	})
-	return err
+	if err := cmp.Or(err, helloErr); err != nil {
+		return fmt.Errorf("natsnet: cannot subscribe: %w", cmp.Or(c.nc.LastError(), err))
+	}
+	// A server refuses a subscription by a later message, so wait for a round trip. If
+	// the server has gone meanwhile, the error handler gets the refusal on its return.
+	_ = c.nc.FlushWithContext(ctx)
+	return permanent(c.nc.LastError())
 }
 
 // locked calls f with the lock held, and wakes whatever waits for a change.
@@ -155,6 +186,9 @@ func (c *Conn) awaitPeers(ctx context.Context) error {
 	for !c.allJoined() {
 		if c.err != nil {
 			return c.err
+		}
+		if ctx.Err() != nil && c.disconnected {
+			return fmt.Errorf("natsnet: the server is out of reach%s: %w", c.outageCause(), context.Cause(ctx))
 		}
 		if ctx.Err() != nil {
 			missing := 0
@@ -176,8 +210,13 @@ func (c *Conn) runTimer() {
 	lastConnected := lastTick
 	for count := 0; ; count++ {
 		connected := c.nc.IsConnected()
+		frameLimit := c.nc.MaxPayload()
 		c.locked(func() {
 			now := time.Now()
+			c.disconnected = !connected
+			if connected {
+				c.setFrameLimit(frameLimit)
+			}
 			// A peer is not to blame for silence while the server is away, or while
 			// this process is suspended.
 			suspended := now.Sub(lastTick) > c.timeout/2
@@ -210,7 +249,15 @@ func (c *Conn) serverLost() error {
 			return &PeerError{p, fmt.Errorf("has been out of reach for %v, and so has the server that it runs", c.timeout)}
 		}
 	}
-	return fmt.Errorf("natsnet: the server has been out of reach for %v", c.timeout)
+	return fmt.Errorf("natsnet: the server has been out of reach for %v%s", c.timeout, c.outageCause())
+}
+
+// outageCause returns why the server is out of reach, in brackets, if that is known.
+func (c *Conn) outageCause() string {
+	if c.lastOutage == nil {
+		return ""
+	}
+	return fmt.Sprintf(" (%v)", c.lastOutage)
 }
 
 // Shard implements network.Transport.
@@ -223,10 +270,9 @@ func (c *Conn) link(p int) (*link, error) {
 	return &c.links[p], nil
 }
 
-// Send implements network.Transport. It splits a message that is larger than the
-// server's payload limit.
+// Send implements network.Transport. It queues the message, which then goes out in
+// parts as fast as the link carries them.
 func (c *Conn) Send(to int, message []byte) error {
-	size := max(1, min(int(c.nc.MaxPayload()), maxFrame)-frameOverhead)
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	l, err := c.link(to)
@@ -236,7 +282,7 @@ func (c *Conn) Send(to int, message []byte) error {
 	if len(message) > c.maxMessage {
 		return fmt.Errorf("natsnet: a message of %d bytes passes the limit of %d", len(message), c.maxMessage)
 	}
-	c.send(l, message, size, time.Now())
+	c.send(l, message, time.Now())
 	return nil
 }
 
@@ -248,7 +294,7 @@ func (c *Conn) Receive(from int) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	for len(l.inbox) == 0 {
+	for len(l.in.messages) == 0 {
 		if c.err != nil {
 			return nil, c.err
 		}
@@ -257,7 +303,7 @@ func (c *Conn) Receive(from int) ([]byte, error) {
 		}
 		c.changed.Wait()
 	}
-	return l.takeMessage(), nil
+	return l.in.take(), nil
 }
 
 // Abort implements network.Transport.

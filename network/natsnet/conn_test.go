@@ -118,8 +118,7 @@ func TestTwoRunsShareAServerUnderAnyNames(t *testing.T) {
 
 func TestMessagesPastThePayloadLimitAreSplit(t *testing.T) {
 	conns := connectAll(t, Config{Shards: 2, URL: listen(t, ServerConfig{}).URL()})
-	message := make([]byte, 3*windowSize)
-	_, _ = rand.NewChaCha8([32]byte{}).Read(message)
+	message := randomMessage(3 * maxWindow)
 	require.NoError(t, conns[0].Send(1, message))
 	got, err := conns[1].Receive(0)
 	require.NoError(t, err)

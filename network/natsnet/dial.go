@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"io"
 	"net"
-	"net/url"
 	"strings"
 	"time"
 
@@ -36,37 +35,21 @@ func (a Auth) GoString() string { return a.String() }
 // clientName marks our connections, so that an embedded server can wait for them.
 const clientName = "sgne"
 
-// parseURL splits the credentials off a URL, so that no error can repeat them.
-func parseURL(address string, auth Auth) (string, Auth, error) {
-	if !strings.Contains(address, "://") {
-		address = "nats://" + address
-	}
-	u, err := url.Parse(address)
-	if err != nil || u.Hostname() == "" || strings.Contains(u.Path+u.RawQuery+u.Fragment, "@") {
-		return "", auth, errors.New("natsnet: the server's URL is not of the form nats://host:port; percent-encode any credentials in it")
-	}
-	if password, both := u.User.Password(); both {
-		auth.User, auth.Password = u.User.Username(), password
-	} else if u.User != nil {
-		auth.Token = u.User.Username()
-	}
-	return (&url.URL{Scheme: u.Scheme, Host: u.Host, Path: u.Path}).String(), auth, nil
-}
-
 const (
 	// retryInterval is the wait between attempts to reach the server, and retryJitter
 	// keeps the processes from all trying at once.
 	retryInterval = 100 * time.Millisecond
 	retryJitter   = 50 * time.Millisecond
-	// writeTimeout bounds a write to the server, which would otherwise block the timer.
-	writeTimeout = time.Second
+	// writeTimeout bounds a write to the server, which blocks the session. The client
+	// drops the connection when it passes, so it is far above the time that data may queue.
+	writeTimeout = 10 * maxTargetDelay
 	// pingInterval lets a connection that has silently died be replaced within the
 	// default peer timeout.
 	pingInterval = 2 * time.Second
 )
 
-// dial waits for the server. A later failure that resending cannot mend goes to fail.
-func dial(ctx context.Context, config Config, fail func(error)) (*nats.Conn, error) {
+// dial waits for the server.
+func dial(ctx context.Context, config Config, handlers []nats.Option) (*nats.Conn, error) {
 	options := []nats.Option{
 		nats.Name(clientName),
 		nats.NoEcho(),
@@ -76,22 +59,24 @@ func dial(ctx context.Context, config Config, fail func(error)) (*nats.Conn, err
 		nats.ReconnectBufSize(-1), // the session keeps what it must send again
 		nats.FlusherTimeout(writeTimeout),
 		nats.PingInterval(pingInterval),
-		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) {
-			if errors.Is(err, nats.ErrPermissionViolation) || refused(err) {
-				fail(fmt.Errorf("natsnet: %w: %w", ErrRefused, err))
-			}
-		}),
+		nats.DontRandomize(), // processes on one server are a hop closer
 	}
+	options = append(options, handlers...)
 	if s := config.Server; s != nil {
 		auth := Auth{User: s.auth.User, Password: s.auth.Password, Token: s.auth.Token}
 		options = append(options, nats.InProcessServer(s.server))
 		return connect(ctx, "nats://embedded", append(options, auth.options()...))
 	}
-	address, auth, err := parseURL(config.URL, config.Auth)
+	servers, err := parseServers(config.URL)
 	if err != nil {
 		return nil, err
 	}
-	return connect(ctx, address, append(options, auth.options()...))
+	// Given as one string, the URLs would be split again at any comma in their credentials.
+	options = append(options, func(o *nats.Options) error {
+		o.Servers = servers.withCredentials()
+		return nil
+	})
+	return connect(ctx, servers.String(), append(options, servers.defaultAuth(config.Auth).options()...))
 }
 
 func (a Auth) options() []nats.Option {
@@ -105,7 +90,7 @@ func (a Auth) options() []nats.Option {
 	return options
 }
 
-// connect tries an address until a server answers, or the context ends.
+// connect tries until a server answers, or the context ends. Errors name the address.
 func connect(ctx context.Context, address string, options []nats.Option) (*nats.Conn, error) {
 	for {
 		nc, err := nats.Connect(address, options...)
@@ -135,8 +120,20 @@ func unreachable(err error) bool {
 	return ok && op.Op != "remote error"
 }
 
+// permanent explains an error that the server has sent, if it will not go away.
+// Otherwise it returns nil.
+func permanent(err error) error {
+	switch {
+	case errors.Is(err, nats.ErrPermissionViolation), refused(err):
+		return fmt.Errorf("natsnet: %w: %w", ErrRefused, err)
+	case errors.Is(err, nats.ErrMaxSubscriptionsExceeded):
+		return fmt.Errorf("natsnet: the server's limit on subscriptions is reached, and each process needs two: %w", err)
+	}
+	return nil
+}
+
 // refused reports whether an error says that the server did not accept the credentials.
 func refused(err error) bool {
 	return errors.Is(err, nats.ErrAuthorization) || errors.Is(err, nats.ErrAuthExpired) || errors.Is(err, nats.ErrAuthRevoked) ||
-		err != nil && strings.Contains(strings.ToLower(err.Error()), nats.AUTHORIZATION_ERR)
+		errors.Is(err, nats.ErrAccountAuthExpired) || err != nil && strings.Contains(strings.ToLower(err.Error()), nats.AUTHORIZATION_ERR)
 }

@@ -4,7 +4,6 @@ import (
 	"os"
 	"path/filepath"
 	"testing"
-	"time"
 
 	"github.com/nats-io/jwt/v2"
 	"github.com/nats-io/nats-server/v2/server"
@@ -31,14 +30,7 @@ func listenForAccount(t *testing.T) (url string, account nkeys.KeyPair) {
 	require.NoError(t, err)
 	accounts := &server.MemAccResolver{}
 	require.NoError(t, accounts.Store(accountID, claims))
-	s, err := server.NewServer(&server.Options{
-		Host: "127.0.0.1", Port: server.RANDOM_PORT, NoSigs: true, NoLog: true,
-		TrustedKeys: []string{operatorID}, AccountResolver: accounts,
-	})
-	require.NoError(t, err)
-	s.Start()
-	t.Cleanup(s.Shutdown)
-	require.True(t, s.ReadyForConnections(time.Minute))
+	s := startServer(t, server.Options{TrustedKeys: []string{operatorID}, AccountResolver: accounts})
 	return s.ClientURL(), account
 }
 

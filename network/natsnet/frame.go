@@ -4,13 +4,14 @@ import (
 	"encoding/binary"
 	"fmt"
 	"hash/crc32"
+	"time"
 )
 
 // protocol is the version of the frames. Every version starts with the magic,
 // the version and the sender's shard, so that a mismatch can be named.
 const (
 	magic    = "sgne"
-	protocol = 1
+	protocol = 2
 )
 
 type kind uint8
@@ -20,7 +21,7 @@ const (
 	status              // carries only the counters
 	part                // a part of a message, with more to come
 	last                // the last part of a message
-	request             // asks for the parts from number ack on again
+	request             // asks for the stream from position ack on again; the payload is the pass that had a gap
 	bye                 // the sender leaves, and all that it sent was acknowledged
 	abort               // the sender has failed, and the payload says why
 	kindCount
@@ -33,10 +34,15 @@ type frame struct {
 	kind         kind
 	hostsServer  bool   // the sender runs the server
 	sender       uint64 // the id of the sender's session
-	// sequence is the number of a part. In other frames it counts the parts sent.
+	// sequence is the position of a part in the sender's stream. In other frames it
+	// is that of the next part.
 	sequence uint64
-	// ack counts the parts received.
-	ack     uint64
+	// ack is the position up to which the sender has received the other stream.
+	ack uint64
+	// ackTime is when that position was reached, on the sender's clock.
+	ackTime time.Duration
+	// pass counts how often the sender has gone back in its stream.
+	pass    uint32
 	payload []byte
 }
 
@@ -49,7 +55,11 @@ const (
 	senderOffset   = kindOffset + 1
 	sequenceOffset = senderOffset + 8
 	ackOffset      = sequenceOffset + 8
-	payloadOffset  = ackOffset + 8
+	ackTimeOffset  = ackOffset + 8
+	passOffset     = ackTimeOffset + 8
+	payloadOffset  = passOffset + passSize
+
+	passSize = 4
 
 	// frameOverhead is the size of a frame without its payload.
 	frameOverhead = payloadOffset + crc32.Size
@@ -73,6 +83,8 @@ func (f *frame) append(b []byte) []byte {
 	b = order.AppendUint64(b, f.sender)
 	b = order.AppendUint64(b, f.sequence)
 	b = order.AppendUint64(b, f.ack)
+	b = order.AppendUint64(b, uint64(f.ackTime))
+	b = order.AppendUint32(b, f.pass)
 	b = append(b, f.payload...)
 	return order.AppendUint32(b, crc32.ChecksumIEEE(b))
 }
@@ -97,8 +109,10 @@ func decode(b []byte) (frame, error) {
 	f.sender = order.Uint64(b[senderOffset:])
 	f.sequence = order.Uint64(b[sequenceOffset:])
 	f.ack = order.Uint64(b[ackOffset:])
+	f.ackTime = time.Duration(order.Uint64(b[ackTimeOffset:]))
+	f.pass = order.Uint32(b[passOffset:])
 	f.payload = b[payloadOffset:end]
-	if f.kind >= kindCount || f.from >= f.shards {
+	if f.kind >= kindCount || f.from >= f.shards || f.kind == request && len(f.payload) != passSize {
 		return f, fmt.Errorf("%w: kind %d from shard %d of %d", ErrMalformed, f.kind, f.from, f.shards)
 	}
 	return f, nil

@@ -29,27 +29,34 @@ func (e *PeerError) Error() string { return fmt.Sprintf("natsnet: shard %d %v", 
 func (e *PeerError) Unwrap() error { return e.Err }
 
 const (
-	// windowSize is the most bytes in flight to a peer. It is well below the 64 MiB
-	// at which NATS drops a slow consumer.
-	windowSize = 8 << 20
-	// ackThreshold is the number of bytes that are acknowledged without waiting for
-	// the next tick, so that the sender's window does not run empty.
-	ackThreshold = windowSize / 4
 	// tick is the period of the timer that sends acknowledgements and checks timeouts.
 	tick = 10 * time.Millisecond
-	// requestInterval is the least time between two requests for the same part. Every
-	// frame after a loss shows the gap, and one request is enough for all of them.
+	// requestInterval is the least time between two requests about one gap. Every frame
+	// after a loss shows the gap, and one request is enough unless it is lost too.
 	requestInterval = 2 * tick
 	// A process sends heartbeatsPerTimeout heartbeats in its own timeout, so that a
 	// few may be lost. maxHeartbeatInterval serves peers whose timeout is shorter.
 	heartbeatsPerTimeout = 10
 	maxHeartbeatInterval = 250 * time.Millisecond
+	// Data may queue on a link for the time between heartbeats, so that those are not
+	// held up for long. The least target is well above the wait for an acknowledgement.
+	// The greatest is well below writeTimeout, pingInterval and a server's write deadline.
+	minTargetDelay = 5 * tick
+	maxTargetDelay = 500 * time.Millisecond
+	// probeBackoff spaces the frames that reveal a lost last part: the next follows
+	// after this fraction of the time waited so far. So they do not crowd a slow link.
+	probeBackoff = 4
+	// maxFruitlessPasses is how often the same part must be lost, over more than the
+	// timeout, to show that it will never arrive. A restart of the server loses it once.
+	maxFruitlessPasses = 10
+	// minFrameLimit is the least max_payload that a server may have: a request must fit.
+	minFrameLimit = frameOverhead + passSize
 	// finalCopies is how often a last frame is sent, since nobody can ask for it again.
 	finalCopies = 3
 	// maxBuffered bounds the unread bytes from a peer, in multiples of the largest
 	// message. The processes of a run are never more than a few messages apart.
 	maxBuffered = 4
-	// maxCause bounds the bytes of a peer's error message, so that it fits one frame.
+	// maxCause bounds the bytes of a peer's error message.
 	maxCause = 500
 )
 
@@ -58,15 +65,17 @@ const everyone = 0
 
 // A session is the protocol, apart from NATS and from locking. It is go-back-N
 // with negative acknowledgements: NATS keeps each sender's order, so a gap in the
-// sequence numbers means a loss, and the receiver asks for all parts from there
-// on. That needs no estimate of the round-trip time.
+// stream means a loss, and the receiver asks for everything from there on. That
+// needs no retransmission timer.
 type session struct {
 	shard int
 	// id is random, and tells this process from any other with its shard number.
 	id          uint64
 	hostsServer bool
+	started     time.Time // the zero of this session's clock
 	timeout     time.Duration
 	maxMessage  int
+	frameLimit  int // the size of the largest frame that the server takes
 	// publish sends a frame to the process with an id, or to everyone. It may lose the frame.
 	publish func(to uint64, frame []byte)
 
@@ -82,27 +91,30 @@ type link struct {
 	left        bool
 	hostsServer bool
 
-	// unacked are the parts from number acked on. Those before number sent are in flight.
-	unacked     []frame
-	acked, sent uint64
-	inFlight    int // bytes
+	out    outbox
+	window window
+	pass   uint32 // how often out has gone back
+	// fruitlessPasses counts the passes since the peer last acknowledged anything new.
+	// The first of them began at stalledSince.
+	fruitlessPasses int
+	stalledSince    time.Time
 
-	received   uint64   // the number of parts
-	partial    []byte   // the start of the next message
-	inbox      [][]byte // whole messages
-	buffered   int      // bytes in partial and inbox
-	ackPending int      // bytes received since the last acknowledgement, plus one for each frame
+	in            inbox
+	receivedAt    time.Duration // when in last advanced
+	ackPending    bool
+	requestedPass uint32 // the peer's pass that the last request was about
 
 	lastHeard, lastSent, lastRequest time.Time
-	requestedFrom                    uint64 // the part that the last request asked for
 }
 
-// fail ends the session. The first cause is kept.
+// fail ends the session. The first cause is kept, and a nil one does nothing.
 func (s *session) fail(err error) {
 	if s.err == nil {
 		s.err = err
 	}
 }
+
+func (s *session) clock(now time.Time) time.Duration { return now.Sub(s.started) }
 
 func (s *session) allJoined() bool { return s.joined == len(s.links) }
 
@@ -119,34 +131,34 @@ func (s *session) publishFrame(to uint64, f frame) {
 // transmit sends a frame with the link's counters.
 func (s *session) transmit(l *link, f frame, now time.Time) {
 	if f.kind != part && f.kind != last {
-		f.sequence = l.sent
+		f.sequence = l.out.next
 	}
-	f.ack = l.received
-	l.ackPending = 0
+	f.ack = l.in.received
+	f.ackTime = l.receivedAt
+	f.pass = l.pass
+	l.ackPending = false
 	l.lastSent = now
 	s.publishFrame(l.id, f)
 }
 
-// send cuts a message into parts of at most size bytes.
-func (s *session) send(l *link, message []byte, size int, now time.Time) {
-	enqueue := func(k kind, payload []byte) {
-		l.unacked = append(l.unacked, frame{kind: k, sequence: l.acked + uint64(len(l.unacked)), payload: payload})
+// setFrameLimit takes note of the server's max_payload, which a restart may change.
+func (s *session) setFrameLimit(limit int64) {
+	if limit < int64(minFrameLimit) {
+		s.fail(fmt.Errorf("natsnet: the server's max_payload is %d bytes, want at least %d", limit, minFrameLimit))
 	}
-	rest := slices.Clone(message)
-	for len(rest) > size {
-		enqueue(part, rest[:size])
-		rest = rest[size:]
-	}
-	enqueue(last, rest)
+	s.frameLimit = int(min(max(limit, int64(minFrameLimit)), maxWindow))
+}
+
+func (s *session) send(l *link, message []byte, now time.Time) {
+	l.out.add(message)
 	s.fillWindow(l, now)
 }
 
-// fillWindow sends as many waiting parts as the window allows.
+// fillWindow sends as much of the stream as the window allows.
 func (s *session) fillWindow(l *link, now time.Time) {
-	for l.sent < l.acked+uint64(len(l.unacked)) && l.inFlight < windowSize {
-		f := l.unacked[l.sent-l.acked]
-		l.sent++
-		l.inFlight += len(f.payload)
+	for l.out.hasUnsent() && l.window.isOpen() {
+		f := l.out.nextPart(min(l.window.partSize(), s.frameLimit-frameOverhead))
+		l.window.add(f.end(), len(f.payload), s.clock(now))
 		s.transmit(l, f, now)
 	}
 }
@@ -193,96 +205,91 @@ func (s *session) handle(data []byte, now time.Time) {
 	if l.id == 0 {
 		l.id = f.sender
 		l.hostsServer = f.hostsServer
-		l.ackPending = 1 // answer, so that the peer learns of this process too
+		l.ackPending = true // answer, so that the peer learns of this process too
 		s.joined++
 	} else if l.id != f.sender {
 		return
 	}
 	l.lastHeard = now
-	if f.ack > l.sent {
+	if f.ack > l.out.sent {
 		s.fail(&PeerError{int(f.from), fmt.Errorf("sent a %w: it acknowledges what was never sent", ErrMalformed)})
 		return
 	}
-	l.acknowledge(f.ack)
+	s.acknowledge(l, f, now)
 	switch f.kind {
 	case part, last:
 		s.accept(l, f, now)
 	case request:
-		if f.ack == l.acked { // otherwise a later frame has overtaken the request
-			s.retransmit(l, now)
-		}
+		s.goBack(l, f, now)
 	case bye:
 		l.left = true
 	case abort:
 		s.fail(&PeerError{int(f.from), fmt.Errorf("has failed: %s", printable(f.payload))})
 	default:
 	}
-	if f.sequence > l.received {
-		s.requestMissing(l, now)
+	if f.sequence > l.in.received {
+		s.requestMissing(l, f.pass, now)
 	}
 	s.fillWindow(l, now)
 }
 
-// acknowledge drops the parts before number ack, which the peer has received.
-func (l *link) acknowledge(ack uint64) {
-	for ; l.acked < ack; l.acked++ {
-		l.inFlight -= len(l.unacked[0].payload)
-		l.unacked[0] = frame{} // frees the payload
-		l.unacked = l.unacked[1:]
+// acknowledge takes note that the peer has received all before position f.ack.
+func (s *session) acknowledge(l *link, f frame, now time.Time) {
+	if f.ack <= l.out.acked {
+		return
 	}
+	l.fruitlessPasses = 0
+	l.out.acknowledge(f.ack)
+	target := min(max(s.timeout/heartbeatsPerTimeout, minTargetDelay), maxTargetDelay)
+	l.window.acknowledge(f.ack, f.ackTime, target, s.clock(now))
 }
 
-// retransmit sends all the parts in flight again.
-func (s *session) retransmit(l *link, now time.Time) {
-	for _, f := range l.unacked[:l.sent-l.acked] {
-		s.transmit(l, f, now)
+// goBack answers a request by starting a new pass from the first position that is missing.
+func (s *session) goBack(l *link, request frame, now time.Time) {
+	if order.Uint32(request.payload) != l.pass || request.ack != l.out.acked {
+		return // the request has been answered, or a later frame has overtaken it
 	}
+	if l.fruitlessPasses == 0 {
+		l.stalledSince = now
+	}
+	l.fruitlessPasses++
+	if l.fruitlessPasses > maxFruitlessPasses && now.Sub(l.stalledSince) > s.timeout {
+		s.fail(fmt.Errorf("natsnet: the server has dropped a message to shard %d for %v, although that process answers", request.from, s.timeout))
+		return
+	}
+	l.pass++
+	l.out.rewind()
+	l.window.reset()
 }
 
-// requestMissing asks for the parts from the first that is missing on, unless it just did.
-func (s *session) requestMissing(l *link, now time.Time) {
-	if l.requestedFrom == l.received && now.Sub(l.lastRequest) <= requestInterval {
+// requestMissing reports a gap in one of the peer's passes, unless it just did.
+func (s *session) requestMissing(l *link, pass uint32, now time.Time) {
+	if pass == l.requestedPass && now.Sub(l.lastRequest) <= requestInterval {
 		return
 	}
 	l.lastRequest = now
-	l.requestedFrom = l.received
-	s.transmit(l, frame{kind: request}, now)
+	l.requestedPass = pass
+	s.transmit(l, frame{kind: request, payload: order.AppendUint32(nil, pass)}, now)
 }
 
-// accept adds a part to its message, if it is the next in sequence.
+// accept adds a part to the stream, if it continues it.
 func (s *session) accept(l *link, f frame, now time.Time) {
-	l.ackPending++
-	if f.sequence != l.received {
+	l.ackPending = true
+	data, ok := l.in.newBytes(f)
+	if !ok {
 		return
 	}
-	if len(l.partial)+len(f.payload) > s.maxMessage || l.buffered/maxBuffered > s.maxMessage {
+	if len(l.in.partial)+len(data) > s.maxMessage || l.in.buffered/maxBuffered > s.maxMessage {
 		s.fail(&PeerError{int(f.from), fmt.Errorf("sent a %w: it passes the limit of %d bytes", ErrMalformed, s.maxMessage)})
 		return
 	}
-	l.received++
-	l.buffered += len(f.payload)
-	l.ackPending += len(f.payload)
-	switch {
-	case f.kind == part:
-		l.partial = append(l.partial, f.payload...)
-	case l.partial == nil:
-		l.inbox = append(l.inbox, f.payload)
-	default:
-		l.inbox = append(l.inbox, append(l.partial, f.payload...))
-		l.partial = nil
-	}
-	if l.ackPending > ackThreshold {
+	l.in.add(f, data)
+	l.receivedAt = s.clock(now)
+	// The rest of the message may be waiting for room in the sender's window. The
+	// acknowledgement of a last part can wait, and usually rides on the reply.
+	if f.kind == part {
 		s.transmit(l, frame{kind: status}, now)
 	}
-}
-
-// takeMessage removes the first message from the inbox, which must not be empty.
-func (l *link) takeMessage() []byte {
-	message := l.inbox[0]
-	l.inbox[0] = nil
-	l.inbox = l.inbox[1:]
-	l.buffered -= len(message)
-	return message
 }
 
 // printable returns the start of a text, as UTF-8 with no control characters.
@@ -294,15 +301,18 @@ func printable(text []byte) string {
 // heartbeat sends pending acknowledgements, shows that this process is alive, and
 // fails if a peer has been silent for too long.
 func (s *session) heartbeat(now time.Time) {
-	interval := min(s.timeout/heartbeatsPerTimeout, maxHeartbeatInterval)
 	for p := range s.links {
 		l := &s.links[p]
+		interval := min(s.timeout/heartbeatsPerTimeout, maxHeartbeatInterval)
+		if !l.out.isEmpty() {
+			interval = min(interval, l.window.waited(s.clock(now))/probeBackoff)
+		}
 		switch {
 		case l.id == 0 || l.left:
 		case now.Sub(l.lastHeard) > s.timeout:
 			l.left = true
 			s.fail(&PeerError{p, fmt.Errorf("has been silent for %v", s.timeout)})
-		case l.ackPending > 0 || len(l.unacked) > 0 || now.Sub(l.lastSent) > interval:
+		case l.ackPending || now.Sub(l.lastSent) > interval:
 			s.transmit(l, frame{kind: status}, now)
 		}
 	}
@@ -317,6 +327,7 @@ func (s *session) resetTimeouts(now time.Time) {
 
 // sendFinal sends each peer a last frame.
 func (s *session) sendFinal(f frame, now time.Time) {
+	f.payload = f.payload[:min(len(f.payload), s.frameLimit-frameOverhead)]
 	for range finalCopies {
 		for p := range s.links {
 			if l := &s.links[p]; l.id != 0 {
@@ -328,5 +339,5 @@ func (s *session) sendFinal(f frame, now time.Time) {
 
 // drained reports whether every peer that has not left has all that was sent to it.
 func (s *session) drained() bool {
-	return !slices.ContainsFunc(s.links, func(l link) bool { return !l.left && len(l.unacked) > 0 })
+	return !slices.ContainsFunc(s.links, func(l link) bool { return !l.left && !l.out.isEmpty() })
 }
