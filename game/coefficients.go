@@ -38,7 +38,7 @@ func readMean(m *model.Game, dst []float64, path string, d sampler.Distribution)
 	if err == nil {
 		err = drawer.Mean(dst[:d.Dim()])
 	}
-	if errors.Is(err, sampler.ErrNoMean) {
+	if errors.Is(err, sampler.ErrNoMean) && !errors.Is(err, model.ErrHeavyTails) {
 		err = fmt.Errorf("%w; give it one, or write the game as a Spec", err)
 	}
 	if err != nil {

@@ -189,7 +189,10 @@ func (f *funcs) add(i int, a Agent, matrices *matrixCache) *FieldError {
 		Agent: a, width: a.Dim, local: m.Local.Restrict(m.Starts[i], m.Starts[i+1]),
 		drawer: drawer, mean: make([]float64, drawer.Dim()),
 	}
-	if err := drawer.Mean(agent.mean); errors.Is(err, sampler.ErrNoMean) {
+	err = drawer.Mean(agent.mean)
+	// A cost that is affine in noise with no mean has no expectation either.
+	undefined := a.AffineInNoise && a.Expected == nil && errors.Is(err, model.ErrHeavyTails)
+	if errors.Is(err, sampler.ErrNoMean) && !undefined {
 		agent.mean = nil
 	} else if err != nil {
 		return &FieldError{Path: "noise", Err: err}

@@ -1,6 +1,7 @@
 package sampler
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -128,13 +129,19 @@ func (f Func) compile(d *Drawer, copies int) error {
 }
 
 func (c custom) compile(d *Drawer, copies int) error {
+	if c.bind == nil {
+		return errors.New("gonum: the func that builds the distribution is nil, or returns nil")
+	}
 	pool := &sync.Pool{New: func() any {
 		b := new(boundFunc)
 		b.draw = c.bind(&b.stream)
 		return b
 	}}
+	if c.heavyTailed {
+		d.meanErr = errHeavyTails
+	}
 	if c.mean == nil || !kernel.Finite(c.mean...) {
-		d.meanUnknown = true
+		d.meanErr = cmp.Or(d.meanErr, ErrNoMean)
 		c.mean = make([]float64, c.size)
 	}
 	for range copies {

@@ -99,44 +99,13 @@ func (s Scenarios) Dim() int {
 	return cols
 }
 
-// FromGonum adapts a distribution of gonum's distuv, which build makes on the source
-// that it is given. The mean is known if the distribution has a Mean method.
-func FromGonum[T interface{ Rand() float64 }](build func(rand.Source) T) Distribution {
-	if build == nil {
-		return Func{Size: 1}
-	}
-	c := custom{size: 1, bind: func(s *Stream) func([]float64) {
-		r := build(s)
-		return func(dst []float64) { dst[0] = r.Rand() }
-	}}
-	if m, ok := any(build(new(Stream))).(interface{ Mean() float64 }); ok {
-		c.mean = []float64{m.Mean()}
-	}
-	return c
-}
-
-// FromGonumVector is [FromGonum] for a distribution of distmv.
-func FromGonumVector[T interface{ Rand([]float64) []float64 }](build func(rand.Source) T) Distribution {
-	if build == nil {
-		return Func{Size: 1}
-	}
-	first := build(new(Stream))
-	c := custom{size: len(first.Rand(nil)), bind: func(s *Stream) func([]float64) {
-		r := build(s)
-		return func(dst []float64) { r.Rand(dst) }
-	}}
-	if m, ok := any(first).(interface{ Mean([]float64) []float64 }); ok {
-		c.mean = m.Mean(nil)
-	}
-	return c
-}
-
 // custom is a distribution that draws from a source, one sample at a time.
 type custom struct {
 	size int
 	// bind returns a func that draws from the given stream.
-	bind func(*Stream) func(dst []float64)
-	mean []float64 // nil if it is not known
+	bind        func(*Stream) func(dst []float64)
+	mean        []float64 // nil if it is not known
+	heavyTailed bool      // it is known to have no mean
 }
 
 func (c custom) Dim() int { return c.size }

@@ -10,16 +10,18 @@ import (
 	"github.com/sgne-go/sgne/internal/model"
 )
 
-// ErrNoMean says that a distribution's expectation is not known.
+// ErrNoMean says that a distribution's expectation is not known, or does not exist.
 var ErrNoMean = errors.New("the distribution has no known mean")
+
+var errHeavyTails = fmt.Errorf("%w: %w", ErrNoMean, model.ErrHeavyTails)
 
 // A Drawer is a distribution that has been checked and laid out for drawing.
 type Drawer struct {
-	mean        []float64 // also the value of the entries that are not random
-	meanUnknown bool
-	families    []family
-	tables      []table
-	funcs       []funcPart
+	mean     []float64 // also the value of the entries that are not random
+	meanErr  error     // why there is no mean
+	families []family
+	tables   []table
+	funcs    []funcPart
 }
 
 // NewDrawer checks a distribution and prepares it.
@@ -50,8 +52,8 @@ func (d *Drawer) Sources() (data []*mat.Dense, other bool) {
 	return data, len(d.families)+len(d.funcs) > 0
 }
 
-// Mean sets dst to the expectation. It returns [ErrNoMean] if that is not
-// known, and names any cell of scenario data that is not finite.
+// Mean sets dst to the expectation. It returns [ErrNoMean] if there is none
+// that is known, and names any cell of scenario data that is not finite.
 func (d *Drawer) Mean(dst []float64) error {
 	copy(dst, d.mean)
 	for _, t := range d.tables {
@@ -69,10 +71,7 @@ func (d *Drawer) Mean(dst []float64) error {
 			dst[offset] /= float64(rows)
 		}
 	}
-	if d.meanUnknown {
-		return ErrNoMean
-	}
-	return nil
+	return d.meanErr
 }
 
 // Draw fills dst, whose length is a multiple of Dim, with consecutive samples
