@@ -8,6 +8,7 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+	"gonum.org/v1/gonum/graph"
 	"gonum.org/v1/gonum/graph/simple"
 	"gonum.org/v1/gonum/mat"
 
@@ -63,6 +64,16 @@ func TestFromGonum(t *testing.T) {
 	g, err := network.FromGonum(source)
 	require.NoError(t, err)
 	assert.Equal(t, []network.Edge{{From: 0, To: 2, Weight: 2}, {From: 1, To: 2, Weight: 3}}, g.Edges())
+}
+
+func TestANilGonumGraphIsAnError(t *testing.T) {
+	for _, g := range []graph.Undirected{
+		nil, (*simple.UndirectedGraph)(nil), (*simple.WeightedUndirectedGraph)(nil),
+		graph.Undirect{}, &graph.Undirect{G: (*simple.DirectedGraph)(nil)}, graph.UndirectWeighted{},
+	} {
+		_, err := network.FromGonum(g)
+		assert.ErrorContains(t, err, "the graph is nil")
+	}
 }
 
 func TestShardsTogetherApplyTheLaplacian(t *testing.T) {

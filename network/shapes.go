@@ -7,6 +7,8 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/graph"
+
+	"github.com/sgne-go/sgne/internal/model"
 )
 
 // shape builds a graph whose edges are known to be good. With n < 1 it has no
@@ -81,7 +83,7 @@ func Random(n, extra int, seed uint64) *Graph {
 // FromGonum converts a graph, with its weights if it is a graph.Weighted. The
 // agents are the nodes in increasing order of ID.
 func FromGonum(g graph.Undirected) (*Graph, error) {
-	if g == nil {
+	if isNil(g) {
 		return nil, errors.New("network: the graph is nil")
 	}
 	var ids []int64
@@ -104,4 +106,18 @@ func FromGonum(g graph.Undirected) (*Graph, error) {
 		}
 	}
 	return New(len(ids), edges)
+}
+
+// isNil reports whether g is nil, or is gonum's undirected view of a nil graph.
+func isNil(g graph.Graph) bool {
+	if model.Nil(g) {
+		return true
+	}
+	switch view := model.Direct[any](g).(type) {
+	case graph.Undirect:
+		return isNil(view.G)
+	case graph.UndirectWeighted:
+		return isNil(view.G)
+	}
+	return false
 }
