@@ -40,6 +40,9 @@ func parseNumber(cell string, mark decimalMark) (float64, bool) {
 	}
 	if strings.ContainsAny(cell, group+" ") {
 		whole, decimals, _ := strings.Cut(cell, sign)
+		if strings.Contains(whole, group) && strings.Contains(whole, " ") {
+			return 0, false // in 1,234 567 the space groups the decimals
+		}
 		whole = strings.ReplaceAll(whole, group, " ")
 		if !isGroupedInThousands(strings.TrimLeft(whole, "+-")) {
 			return 0, false

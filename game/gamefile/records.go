@@ -16,9 +16,14 @@ type records struct {
 	linesRead int
 	cells     []string
 	quoted    bool // the last record had a quoted cell
+	// strayQuotes lists the cells of the last record that go on after their closing quote.
+	strayQuotes []int
 }
 
-var errOpenQuote = errors.New("a quote is opened and not closed")
+var (
+	errOpenQuote  = errors.New("a quote is opened and not closed")
+	errStrayQuote = errors.New("the cell goes on after its closing quote")
+)
 
 // read returns the next record, which is valid until the next call, or nil at the end.
 func (r *records) read() ([]string, error) {
@@ -29,25 +34,30 @@ func (r *records) read() ([]string, error) {
 	r.line = r.linesRead
 	r.cells = r.cells[:0]
 	r.quoted = false
+	r.strayQuotes = r.strayQuotes[:0]
 	for {
 		text := strings.TrimLeft(r.rest, " ")
 		var inQuotes string
-		if strings.HasPrefix(text, `"`) {
+		quoted := strings.HasPrefix(text, `"`)
+		if quoted {
 			var closed bool
 			inQuotes, text, closed = cutQuoted(text)
 			if !closed {
 				return nil, errOpenQuote
 			}
 			r.quoted = true
-			r.linesRead += strings.Count(inQuotes, "\n")
 		}
 		end := 0
 		for end < len(text) && text[end] != r.delimiter && text[end] != '\n' {
 			end++
 		}
-		if strings.Contains(inQuotes, "\n") && strings.TrimSpace(text[:end]) != "" {
-			return nil, errOpenQuote // the quote that closed it opens a later cell
+		if quoted && strings.TrimSpace(text[:end]) != "" {
+			if strings.Contains(inQuotes, "\n") {
+				return nil, errOpenQuote // the quote that closed it opens a later cell
+			}
+			r.strayQuotes = append(r.strayQuotes, len(r.cells))
 		}
+		r.linesRead += strings.Count(inQuotes, "\n")
 		r.cells = append(r.cells, inQuotes+text[:end])
 		r.rest = text[min(end+1, len(text)):]
 		if end == len(text) || text[end] == '\n' {

@@ -74,6 +74,9 @@ func (h *header) readRows(columns []string, indices []int) ([]float64, *Error) {
 			if index < len(filled) {
 				cell = filled[index]
 			}
+			if slices.Contains(h.strayQuotes, index) {
+				return nil, &Error{Line: h.line, Path: paths[i], Err: errStrayQuote}
+			}
 			if err := numbers.add(cell, h.line, paths[i]); err != nil {
 				return nil, &Error{Line: h.line, Path: paths[i], Err: err}
 			}
@@ -108,6 +111,11 @@ func (h *header) nextObservation() ([]string, *Error) {
 		if len(filled) > len(h.names) {
 			return nil, h.errorf("the row has %d cells, but the header has %d; a cell with %q in it needs quotes",
 				len(filled), len(h.names), h.delimiter)
+		}
+		// Such a cell has swallowed its neighbours, so that later cells would be read in their place.
+		swallows := func(cell int) bool { return strings.IndexByte(cells[cell], h.delimiter) >= 0 }
+		if len(cells) < len(h.names) && slices.ContainsFunc(h.strayQuotes, swallows) {
+			return nil, &Error{Line: h.line, Err: errOpenQuote}
 		}
 		return cells, nil
 	}
