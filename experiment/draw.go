@@ -3,7 +3,6 @@ package experiment
 import (
 	"fmt"
 	"image/color"
-	"slices"
 	"strings"
 	"unicode"
 
@@ -70,7 +69,7 @@ func (f Figure) draw(c draw.Canvas) error {
 		if err := s.validate(); err != nil {
 			return err
 		}
-		if band := f.band(s, i); band != nil {
+		if band := f.newBand(s, i); band != nil {
 			p.Add(band)
 		}
 		points := f.visible(s.X, s.Y)
@@ -83,8 +82,8 @@ func (f Figure) draw(c draw.Canvas) error {
 		}
 	}
 	p.Add(lines...) // last, so that no band covers a line
-	scaleAxis(&p.X, f.LogX)
-	scaleAxis(&p.Y, !f.LinearY)
+	scaleAxis(&p.X, f.LogX, horizontal)
+	scaleAxis(&p.Y, !f.LinearY, vertical)
 
 	c.SetColor(color.White)
 	c.Fill(c.Path())
@@ -117,18 +116,6 @@ func newLine(points plotter.XYs, i int, dots bool) line {
 		return &plotter.Scatter{XYs: points, GlyphStyle: draw.GlyphStyle{Color: ink, Radius: dotRadius, Shape: draw.CircleGlyph{}}}
 	}
 	return &plotter.Line{XYs: points, LineStyle: draw.LineStyle{Color: ink, Width: lineWidth, Dashes: dashes[i%len(dashes)]}}
-}
-
-// band returns the shading of series i, or nil if it has none.
-func (f Figure) band(s Series, i int) plot.Plotter {
-	low, high := f.visible(s.X, s.Low), f.visible(s.X, s.High)
-	if len(low) < 2 || slices.Equal(low, high) {
-		return nil
-	}
-	slices.Reverse(high)
-	ink := palette[i%len(palette)]
-	ink.A = bandAlpha
-	return &plotter.Polygon{XYs: []plotter.XYs{append(low, high...)}, Color: ink}
 }
 
 // visible returns the points that the axes can show.

@@ -26,7 +26,8 @@ const (
 )
 
 // A Figure is lines with bands, by default on a logarithmic vertical axis.
-// Values that an axis cannot show are left out.
+// Points that an axis cannot show, such as 0 on a logarithmic one, are left out.
+// A band with such a bound reaches to the end of the axis.
 type Figure struct {
 	Title, XLabel, YLabel string
 	LogX, LinearY         bool
