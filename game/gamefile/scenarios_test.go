@@ -2,14 +2,19 @@ package gamefile_test
 
 import (
 	"encoding/binary"
+	"os"
+	"path/filepath"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 	"golang.org/x/text/encoding/charmap"
+	"gonum.org/v1/gonum/mat"
 
+	"github.com/sgne-go/sgne/game"
 	"github.com/sgne-go/sgne/game/gamefile"
 	"github.com/sgne-go/sgne/internal/testutil"
+	"github.com/sgne-go/sgne/sampler"
 )
 
 func TestScenariosAsSpreadsheetsSaveThem(t *testing.T) {
@@ -125,4 +130,15 @@ func TestALetterOfAnotherCodePageIsNoMatch(t *testing.T) {
 		_, err := readColumn(t, charmap.Windows1252, header, names...)
 		assert.ErrorContains(t, err, "UTF-8", header)
 	}
+}
+
+func TestScenarioDataIsNotWrittenBesideADevice(t *testing.T) {
+	dir := t.TempDir()
+	path := filepath.Join(dir, "game.json")
+	if err := os.Symlink(os.DevNull, path); err != nil {
+		t.Skip("there are no symbolic links:", err)
+	}
+	d := game.Quadratic{Sizes: []int{1}, Matrix: sampler.Scenarios{Data: mat.NewDense(2, 1, []float64{1, 2})}}
+	assert.ErrorContains(t, gamefile.Write(path, d, nil), "beside a device")
+	assert.NoFileExists(t, filepath.Join(dir, "game.scenarios.csv"))
 }

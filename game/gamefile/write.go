@@ -47,14 +47,20 @@ func Write(path string, d game.Definition, graph *network.Graph) error {
 			return errFuncs
 		}
 		w.graph(graph)
-		if w.data != nil && w.err == nil {
-			beside := strings.TrimSuffix(path, filepath.Ext(path)) + ".scenarios.csv"
+		dataPath := strings.TrimSuffix(path, filepath.Ext(path)) + ".scenarios.csv"
+		if w.data != nil {
 			w.line("scenarios")
-			w.text(filepath.Base(beside))
-			w.err = atomicfile.Write(beside, w.scenarios)
+			w.text(filepath.Base(dataPath))
 		}
 		w.print("}\n")
-		return cmp.Or(w.err, w.out.Flush())
+		// The data comes last, so that a failure does not leave it beside the old game.
+		if err := cmp.Or(w.err, w.out.Flush()); err != nil || w.data == nil {
+			return err
+		}
+		if atomicfile.IsStream(path) {
+			return errors.New("the game has scenario data, which cannot be put beside a device or a pipe")
+		}
+		return atomicfile.Write(dataPath, w.scenarios)
 	})
 }
 
