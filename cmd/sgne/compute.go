@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -14,7 +13,6 @@ import (
 	"github.com/sgne-go/sgne/experiment"
 	"github.com/sgne-go/sgne/game"
 	"github.com/sgne-go/sgne/game/gamefile"
-	"github.com/sgne-go/sgne/internal/base/atomicfile"
 	"github.com/sgne-go/sgne/internal/base/progress"
 	"github.com/sgne-go/sgne/network/natsnet"
 	"github.com/sgne-go/sgne/sampler"
@@ -31,19 +29,8 @@ func (in *invocation) load() (*gamefile.File, error) {
 	if err != nil {
 		return nil, err
 	}
-	taken := map[string]string{in.path: "the game file", f.ScenarioFile: "the scenario data", in.start: "the start"}
-	for _, path := range []string{in.trace, in.plot, s.CheckpointFile} {
-		if path == "" {
-			continue
-		} else if err := atomicfile.Check(path); err != nil {
-			return nil, err
-		}
-		for other, use := range taken {
-			if sameFile(path, other) {
-				return nil, fmt.Errorf("cannot write %s: it is %s", path, use)
-			}
-		}
-		taken[path] = "named by another flag too"
+	if err := in.checkOutputs(f.ScenarioFile); err != nil {
+		return nil, err
 	}
 	f.Definition = nil // it is as large as the game
 	if in.start != "" {
@@ -59,12 +46,6 @@ func (in *invocation) load() (*gamefile.File, error) {
 		}
 	}
 	return f, nil
-}
-
-func sameFile(a, b string) bool {
-	first, err := os.Stat(a)
-	second, otherErr := os.Stat(b)
-	return a == b || err == nil && otherErr == nil && os.SameFile(first, second)
 }
 
 func (in *invocation) solve() (int, error) {
