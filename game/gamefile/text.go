@@ -161,29 +161,3 @@ func legacy(s string, page encoding.Encoding) string {
 	s, _ = page.NewDecoder().String(s) // a code page's decoder does not fail
 	return s
 }
-
-// nearest returns the candidate with the fewest edits from a word.
-func nearest(word string, candidates []string) string {
-	target := []rune(strings.ToLower(fmt.Sprintf("%.64s", word)))
-	best, least := "", -1
-	for _, candidate := range candidates {
-		row := make([]int, len(target)+1)
-		for j := range row {
-			row[j] = j
-		}
-		for _, c := range strings.ToLower(fmt.Sprintf("%.64s", candidate)) {
-			diagonal := row[0]
-			row[0]++
-			for j, t := range target {
-				if t != c {
-					diagonal++
-				}
-				diagonal, row[j+1] = row[j+1], min(diagonal, row[j]+1, row[j+1]+1)
-			}
-		}
-		if edits := row[len(target)]; least < 0 || edits < least {
-			best, least = candidate, edits
-		}
-	}
-	return best
-}
