@@ -1,0 +1,187 @@
+package kkt
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/sgne-go/sgne/internal/linalg/factor"
+	"github.com/sgne-go/sgne/internal/linalg/sparse"
+)
+
+// A sparseSystem factors in an order that is fixed beforehand, to keep the fill
+// small. That is safe for a monotone M once the diagonal is regularized.
+//
+// Each aggregate is an unknown of its own, with an equation that defines it:
+//
+//	⎡ Direct + H   Bᵀ   Response ⎤             ⎡ Direct + H   Aᵀ   Sumsᵀ ⎤
+//	⎢ A           −E             ⎥   or, with  ⎢ A           −E          ⎥
+//	⎣ Sums              −I       ⎦   weights W ⎣ Sums              −W⁻¹  ⎦
+type sparseSystem struct {
+	matrices  *Matrices
+	symmetric bool
+	weights   []float64
+	// assembled is the matrix without H, E and the aggregates' diagonal. Only its
+	// lower triangle is stored if it is symmetric.
+	assembled *sparse.Matrix
+	analysis  *factor.Analysis
+	factors   *factor.Factors
+	workers   int
+
+	diagonal, floor, packed, sums []float64
+}
+
+// newSparse assembles and orders a system. It takes over the ordering and the
+// memory of an earlier one, which may be nil, if the pattern allows.
+func newSparse(ctx context.Context, m *Matrices, workers int, earlier *sparseSystem) (*sparseSystem, error) {
+	s := &sparseSystem{matrices: m, workers: workers, sums: make([]float64, m.aggregates())}
+	s.weights, s.symmetric = m.symmetricWeights()
+	if err := s.assemble(ctx); err != nil {
+		return nil, err
+	}
+	if earlier != nil && earlier.symmetric == s.symmetric && embed(earlier.assembled, s.assembled) {
+		earlier.matrices, earlier.weights = m, s.weights
+		return earlier, nil
+	}
+	var err error
+	s.analysis, err = factor.Analyze(ctx, s.assembled, s.symmetric)
+	return s, err
+}
+
+// rowsBetweenChecks is how many rows are assembled between looks at the context.
+const rowsBetweenChecks = 1 << 14
+
+func (s *sparseSystem) assemble(ctx context.Context) error {
+	m := s.matrices
+	n, rows := m.A.Cols, m.A.Rows()
+	order := n + rows + m.aggregates()
+	entries := m.Entries()
+	var transposed *sparse.Matrix
+	if !s.symmetric {
+		transposed = m.B.Transpose()
+		entries += len(transposed.Value)
+	}
+	k := sparse.New(order, order, entries)
+	for i := range order {
+		if i%rowsBetweenChecks == 0 && ctx.Err() != nil {
+			return ctx.Err()
+		}
+		switch {
+		case i >= n+rows:
+			appendRow(k, m.Sums, i-n-rows, 0)
+		case i >= n:
+			appendRow(k, m.A, i-n, 0)
+		case s.symmetric:
+			index, values := m.Direct.Row(i)
+			end, _ := slices.BinarySearch(index, int32(i+1))
+			k.Index = append(k.Index, index[:end]...)
+			k.Value = append(k.Value, values[:end]...)
+		default:
+			appendRow(k, m.Direct, i, 0)
+			appendRow(k, transposed, i, n)
+			if m.Response != nil {
+				appendRow(k, m.Response, i, n+rows)
+			}
+		}
+		k.EndRow()
+	}
+	s.assembled = k
+	return nil
+}
+
+// appendRow adds row i of a block, whose first column is at shift, to the row that k is building.
+func appendRow(k, block *sparse.Matrix, i, shift int) {
+	index, values := block.Row(i)
+	for _, j := range index {
+		k.Index = append(k.Index, j+int32(shift))
+	}
+	k.Value = append(k.Value, values...)
+}
+
+// embed gives dst the values of src, and reports whether it has a place for each.
+// If not, the values of dst are lost.
+func embed(dst, src *sparse.Matrix) bool {
+	if dst.Rows() != src.Rows() {
+		return false
+	}
+	clear(dst.Value)
+	for i := range src.Rows() {
+		places, slots := dst.Row(i)
+		index, values := src.Row(i)
+		at := 0
+		for e, j := range index {
+			for at < len(places) && places[at] < j {
+				at++
+			}
+			if at == len(places) || places[at] != j {
+				return false
+			}
+			slots[at] = values[e]
+		}
+	}
+	return true
+}
+
+func (s *sparseSystem) String() string {
+	kind := "LU"
+	if s.symmetric {
+		kind = "LDLᵀ"
+	}
+	return fmt.Sprintf("sparse %s of order %d with %d entries", kind, s.assembled.Rows(), s.analysis.Entries())
+}
+
+func (s *sparseSystem) Apply(dst, at Point) { s.matrices.Apply(dst, at, s.sums) }
+
+func (s *sparseSystem) ApplyAbs(dst, at Point) { s.matrices.ApplyAbs(dst, at, s.sums) }
+
+func (s *sparseSystem) Sizes(dst Point, data *Data) { equilibrate(dst, s, s.matrices.counts(), data) }
+
+func (s *sparseSystem) stable() bool { return false }
+
+// floorShare is the share of its least value in exact arithmetic below which a
+// pivot counts as lost in rounding.
+const floorShare = 0.1
+
+func (s *sparseSystem) factor(ctx context.Context, diagonal Point, scale *Scale, regularization float64) error {
+	if s.factors == nil {
+		order := s.assembled.Rows()
+		s.factors = s.analysis.New(s.workers)
+		s.diagonal = make([]float64, order)
+		s.floor = make([]float64, order)
+		s.packed = make([]float64, order)
+	}
+	n, rows := len(diagonal.X), len(diagonal.Y)
+	least := floorShare * regularization
+	copy(s.diagonal, diagonal.X)
+	for j := range n {
+		s.floor[j] = least * scale.Value.X[j] / scale.Point.X[j]
+	}
+	for r, e := range diagonal.Y {
+		s.diagonal[n+r] = -e
+		s.floor[n+r] = -least * scale.Value.Y[r] / scale.Point.Y[r]
+	}
+	for g := range s.sums {
+		entry := -1.0
+		if s.symmetric {
+			entry = -1 / s.weights[g]
+		}
+		s.diagonal[n+rows+g] = entry
+		s.floor[n+rows+g] = least * entry
+	}
+	_, err := s.factors.Factor(ctx, s.assembled.Value, s.diagonal, s.floor)
+	if errors.Is(err, factor.ErrNotFinite) {
+		return ErrSingular
+	}
+	return err
+}
+
+func (s *sparseSystem) solve(r Point) {
+	n, rows := len(r.X), len(r.Y)
+	copy(s.packed, r.X)
+	copy(s.packed[n:], r.Y)
+	clear(s.packed[n+rows:])
+	s.factors.Solve(s.packed)
+	copy(r.X, s.packed)
+	copy(r.Y, s.packed[n:])
+}
