@@ -1,0 +1,157 @@
+package mcp
+
+import (
+	"cmp"
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/sgne-go/sgne/internal/solver/kkt"
+)
+
+const (
+	// leastLevel is how far the scale follows iterates that shrink. At a solution
+	// of zero it must stop, or no relative error would ever fall.
+	leastLevel = 1e-6
+	// levelDrift is the factor by which the iterates' mean size may move before the scale follows.
+	levelDrift = 4
+	// outgrown is the factor by which one entry may pass its size before the scale follows.
+	outgrown = 100
+)
+
+// ForgetScale makes the next method start from the scale of the data, not from that of the last iterates.
+func (p *Problem) ForgetScale() { p.typical, p.Scale = kkt.Point{}, kkt.Scale{} }
+
+// estimateScale sets the scale from the data, and from a point where that is larger.
+func (p *Problem) estimateScale(at kkt.Point) {
+	if p.typical.X == nil {
+		p.typical = p.NewPoint()
+		p.Scale = kkt.Scale{Point: p.NewPoint(), Value: p.NewPoint()}
+	}
+	p.System.Sizes(p.typical, &p.Data)
+	if p.Model != nil {
+		p.anchor(at.X)
+	}
+	for j, size := range p.typical.X {
+		lower, upper := p.Box.Lower[j], p.Box.Upper[j]
+		size = larger(smaller(size, upper-lower), larger(lower, -upper))
+		p.typical.X[j] = cmp.Or(size, p.typical.X[j])
+	}
+	p.setScale(at, [2]float64{1, 1})
+	if p.firstTerms == 0 {
+		p.noteStart()
+	}
+}
+
+// anchor keeps the typical sizes of a nonlinear problem near those of a point. A linearization
+// says little about distant points, and where it is flat it suggests sizes without bound.
+func (p *Problem) anchor(x []float64) {
+	usual := max(1, floats.Norm(x, 1)/float64(len(x)))
+	for j, v := range x {
+		p.typical.X[j] = min(p.typical.X[j], max(math.Abs(v), usual))
+	}
+}
+
+// follow sets the scale from a point if the point has moved far from it.
+func (p *Problem) follow(at kkt.Point) {
+	var level [2]float64
+	moved := false
+	for part, entries := range at.Parts() {
+		typical := p.typical.Parts()[part][:len(entries)]
+		sizes := p.Scale.Point.Parts()[part][:len(entries)]
+		// The level is a geometric mean, so that a few huge entries do not blunt the scale of the rest.
+		var exponents int64
+		for i, v := range entries {
+			v = math.Abs(v)
+			exponents += exponent(larger(v, leastLevel*typical[i])) - exponent(typical[i])
+			if v > outgrown*sizes[i] {
+				moved = true
+			}
+		}
+		level[part] = math.Exp2(float64(exponents) / float64(max(1, len(entries))))
+		drift := level[part] / p.level[part]
+		moved = moved || max(drift, 1/drift) > levelDrift
+	}
+	switch {
+	case moved && p.Model != nil:
+		p.estimateScale(at)
+	case moved:
+		p.setScale(at, level)
+	}
+}
+
+// exponent returns the biased binary exponent of a positive number.
+func exponent(v float64) int64 { return int64(math.Float64bits(v) >> 52) }
+
+// setScale gives each entry its size at a point, but at least a level times its typical size.
+// The size of a value is that of its terms.
+func (p *Problem) setScale(at kkt.Point, level [2]float64) {
+	p.level = level
+	sizes, values := p.Scale.Point, p.Scale.Value
+	for j, x := range at.X {
+		size := level[0] * p.typical.X[j]
+		switch width := p.Box.Upper[j] - p.Box.Lower[j]; {
+		case width == 0:
+			size = smaller(size, negligible*p.typical.X[j])
+		case size > width:
+			size = width
+		}
+		sizes.X[j] = larger(size, math.Abs(x))
+	}
+	for r, y := range at.Y {
+		sizes.Y[r] = larger(level[1]*p.typical.Y[r], math.Abs(y))
+	}
+	p.System.ApplyAbs(values, sizes)
+	for j, terms := range values.X {
+		values.X[j] = cmp.Or(terms+p.Cost(j), 1)
+	}
+	for r, terms := range values.Y {
+		values.Y[r] = cmp.Or(larger(terms, p.Forced(r)), p.Side(r), 1)
+	}
+}
+
+// negligible is the share of its typical size that a variable fixed at zero is given.
+const negligible = 1e-8
+
+// energy returns the mean product of an entry's size with that of its value.
+func (p *Problem) energy() float64 {
+	var sum, count float64
+	for part, sizes := range p.Scale.Point.Parts() {
+		values := p.Scale.Value.Parts()[part][:len(sizes)]
+		for i, size := range sizes {
+			sum += size * values[i]
+		}
+		count += float64(len(sizes))
+	}
+	return sum / count
+}
+
+// Typical returns the sizes that the data suggests. They are nil until a method has run.
+func (p *Problem) Typical() kkt.Point { return p.typical }
+
+// Growth returns how many times larger a point is than the data suggests. A nonlinear
+// problem has no data to go by, so there it is the growth of the gradient's terms since the start.
+func (p *Problem) Growth(at kkt.Point) float64 {
+	if p.Model == nil {
+		return at.Norm(p.typical)
+	}
+	return max(1, at.Norm(p.Scale.Point)) * floats.Max(p.Scale.Value.X) / p.firstTerms
+}
+
+// noteStart lets the present scale count as that of the start.
+func (p *Problem) noteStart() { p.firstTerms = max(p.firstTerms, floats.Max(p.Scale.Value.X)) }
+
+// larger and smaller are max and min without their care for NaN, which would slow the loops.
+func larger(a, b float64) float64 {
+	if b > a {
+		return b
+	}
+	return a
+}
+
+func smaller(a, b float64) float64 {
+	if b < a {
+		return b
+	}
+	return a
+}

@@ -1,0 +1,266 @@
+package mcp
+
+import (
+	"math"
+
+	"github.com/sgne-go/sgne/internal/base/box"
+	"github.com/sgne-go/sgne/internal/solver/kkt"
+)
+
+func (s *search) newBarrier(start kkt.Point) *barrier {
+	n, m := len(start.X), len(start.Y)
+	// The two methods never run at once, so they share what neither keeps.
+	b := &barrier{search: s, at: start.Clone(), value: s.active.value, step: s.active.step, slack: make([]float64, m)}
+	count := 0
+	for j, lower := range s.Box.Lower {
+		upper := s.Box.Upper[j]
+		count += finiteSides(lower, upper)
+		if s.Box.L1 != nil && s.Box.L1[j] > 0 && lower < 0 && upper > 0 {
+			b.kinks = append(b.kinks, j)
+		}
+	}
+	for r, low := range s.Low {
+		count += finiteSides(low, s.High[r])
+	}
+	b.bounds = make([]bound, 0, count+2*len(b.kinks))
+	columns := n + m + len(b.kinks)
+	all := make([]float64, 3*columns)
+	b.curvature, b.duals, b.move = all[:columns], all[columns:2*columns], all[2*columns:]
+	if s.Box.L1 != nil {
+		b.setSlopes()
+	}
+	return b
+}
+
+// finiteSides returns the number of bounds that a column with a range has.
+func finiteSides(lower, upper float64) (count int) {
+	if lower < upper && lower > -inf {
+		count++
+	}
+	if lower < upper && upper < inf {
+		count++
+	}
+	return count
+}
+
+func (b *barrier) setSlopes() {
+	b.slope = make([]float64, len(b.move))
+	for j, weight := range b.Box.L1 {
+		if b.Box.Upper[j] <= 0 {
+			weight = -weight
+		}
+		b.slope[j] = weight
+	}
+	for k, j := range b.kinks {
+		b.slope[len(b.at.X)+len(b.at.Y)+k] = -b.Box.L1[j]
+	}
+}
+
+// violationMargin is how far inside its bounds the iterate starts, over how far outside the least-squares point lies.
+const violationMargin = 1.5
+
+// begin moves the iterate well inside its bounds, and puts the duals on the central path.
+func (b *barrier) begin() bool {
+	margin := 1.0
+	if !b.Sized {
+		violation, ok := b.leastSquares()
+		if !ok {
+			return false
+		}
+		margin = violationMargin * violation
+	}
+	if b.Model == nil {
+		return b.center(max(margin, 1), 1)
+	}
+	for range startTries {
+		if b.center(margin, 1) {
+			if b.weight.X == nil {
+				b.noteStart()
+			}
+			return true
+		}
+		if b.err != nil {
+			break
+		}
+		// The problem is not defined there, so go back toward the start.
+		b.at.Multiply(retreat)
+		b.at.Add(1-retreat, b.last)
+		margin *= retreat
+	}
+	return false
+}
+
+// center moves the columns a margin inside their bounds, relative to the scale, and gives all bounds
+// the same product, at which the duals have a multiple of their size. It reports whether it could.
+func (b *barrier) center(margin, dualMultiple float64) bool {
+	b.placeVariables(margin)
+	if !b.ok(b.Evaluate(b.value, b.at)) {
+		return false
+	}
+	if _, err := b.Linearize(b.at, b.value, false); !b.ok(err) {
+		return false
+	}
+	margin = max(margin, 1)
+	b.placeSlacks(margin)
+	b.placeDuals(margin, dualMultiple)
+	return b.Model == nil || b.ok(b.Evaluate(b.value, b.at))
+}
+
+// A start at which the problem is not defined keeps the share retreat of its move, at most startTries times.
+const (
+	retreat    = 0.25
+	startTries = 20
+)
+
+// leastSquares moves the iterate to the solution of the equations with a quadratic
+// penalty in place of each bound, as Mehrotra's start does. It returns how far that
+// lies outside the bounds, relative to the scale. A nonlinear problem's model
+// need not hold so far away, so there the move only serves the rows.
+func (b *barrier) leastSquares() (violation float64, ok bool) {
+	if !b.ok(b.Evaluate(b.value, b.at)) {
+		return 0, false
+	}
+	sizes, terms, diagonal := b.Scale.Point, b.Scale.Value, b.linear.Diagonal()
+	for j := range diagonal.X {
+		diagonal.X[j] = terms.X[j] / sizes.X[j]
+		b.step.X[j] = -b.value.X[j]
+		switch {
+		case b.Box.Lower[j] == b.Box.Upper[j]:
+			diagonal.X[j] = inf
+		case b.Model != nil:
+			diagonal.X[j] *= stiff
+			b.step.X[j] = 0
+		case b.Box.Lower[j] == -inf && b.Box.Upper[j] == inf:
+			diagonal.X[j] /= stiff * stiff
+		}
+	}
+	for r, value := range b.value.Y {
+		diagonal.Y[r] = 0
+		b.step.Y[r] = box.Clip(value, b.Low[r], b.High[r]) - value
+		if b.Low[r] < b.High[r] {
+			diagonal.Y[r] = terms.Y[r] / sizes.Y[r]
+		}
+		if b.Model != nil && b.step.Y[r] != 0 {
+			diagonal.Y[r] /= stiff * stiff
+		}
+	}
+	if !b.next() || !b.ok(b.linear.Factor(b.ctx, b.System, &b.Scale)) {
+		return 0, false
+	}
+	b.linear.Solve(b.step)
+	if b.Model != nil {
+		clear(b.step.Y)
+	}
+	if !b.step.Finite() {
+		return 0, true
+	}
+	b.at.Add(1, b.step)
+	if growth := b.at.Norm(sizes); growth > levelDrift {
+		b.setScale(b.at, b.level)
+	}
+	for j, x := range b.at.X {
+		violation = larger(violation, larger(b.Box.Lower[j]-x, x-b.Box.Upper[j])/sizes.X[j])
+	}
+	return violation, true
+}
+
+// stiff is a relative weight that outweighs the rest of a matrix.
+const stiff = 100
+
+// inwardShare is the least distance from a bound at which a nonlinear problem starts,
+// relative to the size of the variable. It is small, since the start was chosen with care.
+const inwardShare = 0.05
+
+// placeVariables moves each variable a margin, relative to its size, inside its bounds, and adds those.
+func (b *barrier) placeVariables(margin float64) {
+	if b.Model != nil {
+		b.moveInside(margin)
+		margin = 0
+	}
+	b.bounds = b.bounds[:0]
+	negatives, kinks := len(b.at.X)+len(b.at.Y), b.kinks
+	for j, x := range b.at.X {
+		lower, upper, distance := b.Box.Lower[j], b.Box.Upper[j], b.inward(j, margin)
+		var negativePart float64
+		if len(kinks) > 0 && kinks[0] == j {
+			negativePart = b.place(negatives, x, lower, 0, distance)
+			negatives, kinks, lower = negatives+1, kinks[1:], 0
+		}
+		b.at.X[j] = b.place(j, x, lower, upper, distance) + negativePart
+	}
+}
+
+// inward returns the distance from its bounds at which variable j starts.
+func (b *barrier) inward(j int, margin float64) float64 {
+	size := b.Scale.Point.X[j]
+	if b.Model == nil {
+		return margin * size
+	}
+	own := math.Abs(b.at.X[j])
+	if own == 0 {
+		own = min(size, 1)
+	}
+	return max(margin*size, inwardShare*min(own, b.Box.Upper[j]-b.Box.Lower[j]))
+}
+
+// moveInside moves the variables a margin inside their bounds, as far as the sets of the model allow.
+func (b *barrier) moveInside(margin float64) {
+	for j, x := range b.at.X {
+		lower, upper := b.Box.Lower[j], b.Box.Upper[j]
+		distance := min(b.inward(j, margin), (upper-lower)/2)
+		b.at.X[j] = box.Clip(x, lower+distance, upper-distance)
+	}
+	b.ok(b.Model.Confine(b.at.X))
+}
+
+// place adds the bounds of a column, and returns the value nearest v at a distance from them.
+func (b *barrier) place(column int, v, lower, upper, distance float64) float64 {
+	if lower == upper {
+		return lower
+	}
+	distance = smaller(distance, (upper-lower)/2)
+	v = smaller(larger(v, lower), upper)
+	// The gaps are found apart from the value, which could round a small distance away.
+	shift := smaller(larger(0, lower-v+distance), upper-v-distance)
+	if lower > -inf {
+		b.bounds = append(b.bounds, bound{gap: larger(v-lower+shift, distance), column: int32(column), sign: 1})
+	}
+	if upper < inf {
+		b.bounds = append(b.bounds, bound{gap: larger(upper-v-shift, distance), column: int32(column), sign: -1})
+	}
+	return v + shift
+}
+
+func (b *barrier) placeSlacks(margin float64) {
+	for r, value := range b.value.Y {
+		b.slack[r] = b.place(len(b.at.X)+r, value, b.Low[r], b.High[r], margin*b.Scale.Value.Y[r])
+	}
+}
+
+func (b *barrier) placeDuals(margin, multiple float64) {
+	n, m := len(b.at.X), len(b.at.Y)
+	var sum float64
+	for _, side := range b.bounds {
+		var primal, dual float64
+		switch column := int(side.column); {
+		case column < n:
+			primal, dual = b.Scale.Point.X[column], b.Scale.Value.X[column]
+		case column < n+m:
+			primal, dual = b.Scale.Value.Y[column-n], b.Scale.Point.Y[column-n]
+		default:
+			j := b.kinks[column-n-m]
+			primal, dual = b.Scale.Point.X[j], b.Scale.Value.X[j]
+		}
+		sum += smaller(side.gap, margin*primal) * dual
+	}
+	mu := multiple * sum / float64(len(b.bounds))
+	for i := range b.bounds {
+		b.bounds[i].dual = mu / b.bounds[i].gap
+	}
+	clear(b.move)
+	b.step.Multiply(0)
+	b.advance(0)
+	if b.Model != nil {
+		b.followDuals()
+	}
+}
