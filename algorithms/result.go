@@ -50,6 +50,12 @@ type Result struct {
 	// Multipliers has one entry for each shared constraint. On a graph it is the
 	// agents' average.
 	Multipliers []float64
+	// OwnMultipliers has, for each agent, those of the constraints that it owns: the
+	// inequalities, the equalities, and then the nonlinear ones. It is nil if there are none.
+	OwnMultipliers [][]float64
+	// BoundMultipliers, which Solve sets, has for each variable the multiplier of its upper
+	// bound less that of its lower one: what a unit more of room would save its agent.
+	BoundMultipliers []float64
 	// Residual is that of [game.Residual.Max], or NaN if it could not be measured.
 	Residual float64
 	// SampleAverage says that the residual is that of a sample-average game.
@@ -82,9 +88,15 @@ type Result struct {
 type Certificate struct {
 	// Conflict lists shared constraints that no point of the local sets meets together.
 	Conflict []int
-	// Weights has an entry y for each shared constraint. Without a Direction,
-	// yᵀ(Ax − b) > 0 throughout the local sets.
-	Weights []float64
+	// OwnConflict lists, by agent, the own constraints that take part in the conflict.
+	OwnConflict map[int][]int
+	// Weights has an entry y for each shared constraint, and OwnWeights for each agent's
+	// own. Without a Direction, yᵀ(Ax − b) > 0 throughout the local sets.
+	Weights    []float64
+	OwnWeights [][]float64
+	// Violation is the least amount by which a point of the local sets misses some
+	// constraint or, with a Direction, by which some gradient misses zero.
+	Violation float64
 	// Direction is one in which x may move without end, and along which the
 	// agents' costs fall at every feasible point.
 	Direction []float64

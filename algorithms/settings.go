@@ -2,6 +2,7 @@ package algorithms
 
 import (
 	"fmt"
+	"io"
 	"math"
 	"time"
 
@@ -18,7 +19,8 @@ type Settings struct {
 	// Workers bounds the goroutines; 0 is all cores. It changes no result.
 	Workers int
 
-	// Tolerance is the residual at which to stop. For Solve the default is 1e-8.
+	// Tolerance is the residual at which to stop. Without one, Solve goes on to full
+	// precision, and accepts a residual of 1e-8 or one that is all rounding.
 	Tolerance float64
 	// Iterations is how many Run does, counted from the start even after a
 	// resume. With a Tolerance it is a limit, by default a million. With
@@ -31,7 +33,7 @@ type Settings struct {
 
 	// Start is x⁰; the default is the point of the local sets nearest the origin.
 	Start []float64
-	// StartMultipliers is λ⁰; the default is zero.
+	// StartMultipliers is λ⁰; the default is zero. The agents' own multipliers may follow the shared ones.
 	StartMultipliers []float64
 
 	// Samples is a number of draws for each agent. For Run it is a budget for all
@@ -49,6 +51,12 @@ type Settings struct {
 	// first and the last. An error ends the computation with the status Failed.
 	Recorder func(Iterate) error
 
+	// Log, if set, gets a line for each iteration of Solve, and one that names each method that it chooses.
+	Log io.Writer
+	// MemoryLimit is the most bytes that the state of a graph scheme, or a factorisation
+	// in Solve, may take. The default is 8 GiB.
+	MemoryLimit int64
+
 	// The remaining fields are for Run alone.
 
 	// Batch is the number of samples in each iteration. The default is 1 for steps
@@ -61,9 +69,6 @@ type Settings struct {
 	// Constants replace the game's own in choosing steps. A process that holds
 	// only part of a game needs either them or all the steps.
 	Constants *game.Constants
-	// MemoryLimit is the most bytes that the state of a graph scheme may take.
-	// The default is 8 GiB.
-	MemoryLimit int64
 
 	// Resume continues a run, to the bits that it would have reached. The game,
 	// the method, the seed and the sampling must be those of that run.
@@ -139,7 +144,7 @@ func (s *Settings) checked(g *game.Game) (Settings, error) {
 		return *s, &SettingError{"sampling", game.ErrNoExpectation}
 	case s.Start != nil && len(s.Start) != m.Dim():
 		return *s, settingError("start", "has %d entries, want %d", len(s.Start), m.Dim())
-	case s.StartMultipliers != nil && len(s.StartMultipliers) != g.NumMultipliers():
+	case s.StartMultipliers != nil && len(s.StartMultipliers) != g.NumMultipliers() && len(s.StartMultipliers) != len(m.Shared.B)+len(m.Rows.B):
 		return *s, settingError("startmultipliers", "has %d entries, want %d", len(s.StartMultipliers), g.NumMultipliers())
 	case c != nil && !(min(c.Lipschitz, c.Cocoercivity, c.AggregateLipschitz, c.Coupling) >= 0 &&
 		kernel.Finite(c.Monotonicity, c.Lipschitz, c.Cocoercivity, c.AggregateLipschitz, c.Coupling)):

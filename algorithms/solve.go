@@ -5,8 +5,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"math"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/sgne-go/sgne/algorithms/internal/solve"
@@ -45,34 +47,39 @@ func Solve(ctx context.Context, g *game.Game, settings *Settings) (*Result, erro
 	ctx, cancel := withTimeout(ctx, s.Timeout)
 	defer cancel()
 	tolerance := cmp.Or(s.Tolerance, defaultTolerance)
-	var record func(int, []float64, []float64, float64) error
+	o := solve.Options{Seed: s.Seed, Samples: s.Samples, StandardError: s.StandardError}
+	o.BlackBox = s.Sampling == sampler.Draws || s.Samples > 0 && s.Sampling != sampler.Mean
+	o.Options = solver.Options{
+		Tolerance: tolerance, Strict: s.Tolerance > 0, Start: s.Start, Multipliers: s.StartMultipliers,
+		Limit: s.Iterations, Workers: s.Workers, MemoryLimit: s.MemoryLimit, Log: s.Log,
+	}
 	if s.Recorder != nil {
-		record = func(k int, x, multipliers []float64, residual float64) error {
-			return callRecorder(s.Recorder, Iterate{Iteration: k, Elapsed: time.Since(began), X: x, Multipliers: multipliers, Residual: residual})
+		o.Record = func(k int, x, multipliers []float64, residual float64) error {
+			return callRecorder(s.Recorder, Iterate{Iteration: k, Elapsed: time.Since(began), X: x, Multipliers: multipliers[:g.NumMultipliers()], Residual: residual})
 		}
 	}
-	a, err := solve.Solve(ctx, g, solve.Options{
-		Options: solver.Options{Tolerance: tolerance, Start: s.Start, Multipliers: s.StartMultipliers, Limit: s.Iterations, Record: record},
-		Seed:    s.Seed, Workers: s.Workers, Samples: s.Samples, StandardError: s.StandardError,
-		BlackBox: s.Sampling == sampler.Draws || s.Samples > 0 && s.Sampling != sampler.Mean,
-	})
+	a, err := solve.Solve(ctx, g, o)
 	if a == nil && ctx.Err() == nil {
 		return nil, fmt.Errorf("algorithms: %w", err)
 	} else if a == nil {
-		a = &solve.Answer{Solution: &solver.Solution{X: make([]float64, m.Dim()), Multipliers: make([]float64, g.NumMultipliers()), Residual: math.NaN()}}
+		multipliers := make([]float64, len(m.Shared.B)+len(m.Rows.B))
+		a = &solve.Answer{Solution: &solver.Solution{X: make([]float64, m.Dim()), Multipliers: multipliers, Residual: math.NaN()}}
 		copy(a.X, s.Start)
 	}
 	r := &Result{
-		X: a.X, Multipliers: a.Multipliers, Residual: a.Residual, SampleAverage: a.Samples > 0, Iterations: a.Iterations, Samples: a.Samples,
-		StandardErrors: a.StandardErrors, MultiplierErrors: a.MultiplierErrors, Warnings: a.Warnings, Selection: selectionAt(m, a.X, a.Multipliers),
+		X: a.X, BoundMultipliers: a.Bounds, Residual: a.Residual, SampleAverage: a.Samples > 0,
+		Iterations: a.Iterations, Samples: a.Samples, StandardErrors: a.StandardErrors, Warnings: a.Warnings,
 	}
+	r.Multipliers, r.OwnMultipliers = solve.ByOwner(m, a.Multipliers)
+	r.MultiplierErrors, _ = solve.ByOwner(m, a.MultiplierErrors)
+	r.Selection = selectionAt(m, r.X, r.Multipliers)
 	switch {
 	case err != nil && ctx.Err() != nil && errors.Is(err, ctx.Err()):
 		r.Status, err = interruption(ctx)
 	case err != nil:
 		r.Status, err = Failed, fmt.Errorf("algorithms: iteration %d: %w", a.Iterations, err)
 	default:
-		if err = r.conclude(a, tolerance); err != nil {
+		if err = r.conclude(m, a, tolerance); err != nil {
 			err = fmt.Errorf("algorithms: %w", err)
 		}
 	}
@@ -92,7 +99,8 @@ func selectionAt(m *model.Game, x, multipliers []float64) *float64 {
 	return &value
 }
 
-func (r *Result) conclude(a *solve.Answer, tolerance float64) error {
+// conclude sets the status of a solve that was not interrupted, and returns its error.
+func (r *Result) conclude(m *model.Game, a *solve.Answer, tolerance float64) error {
 	r.Status = Limit
 	switch a.Status {
 	case solver.Converged:
@@ -102,17 +110,54 @@ func (r *Result) conclude(a *solve.Answer, tolerance float64) error {
 		r.Status = Converged
 		return nil
 	case solver.Rounding:
-		return fmt.Errorf("%w: rounding leaves a residual of %.3g, above the tolerance %g; use larger units or a larger tolerance", ErrLimit, a.Residual, tolerance)
+		return fmt.Errorf("%w: rounding leaves a residual of %.3g, above the tolerance %g; leave the tolerance at its default, or use larger units",
+			ErrLimit, a.Residual, tolerance)
 	case solver.Diverged:
 		r.Status = Diverged
 		return fmt.Errorf("%w; the game may have no equilibrium", ErrDiverged)
 	case solver.Infeasible:
-		r.Status, r.Certificate = Infeasible, &Certificate{Conflict: solver.Support(a.Weights), Weights: a.Weights}
-		return fmt.Errorf("%w: no point of the local sets meets the shared %s", ErrInfeasible, solve.List("row %d", r.Certificate.Conflict))
+		r.Status, r.Certificate = Infeasible, newCertificate(m, a.Certificate)
+		return fmt.Errorf("%w: no point of the local sets meets %s; every point misses a constraint by at least %.3g",
+			ErrInfeasible, r.Certificate.describeConflict(), r.Certificate.Violation)
 	case solver.Unbounded:
-		r.Status, r.Certificate = NoEquilibrium, &Certificate{Weights: a.Weights, Direction: a.Direction}
-		return fmt.Errorf("%w: the agents gain without end by moving %s", ErrNoEquilibrium, solve.List("x[%d]", solver.Support(a.Direction)))
-	default:
-		return fmt.Errorf("%w: %d iterations left a residual of %.3g, above the tolerance %g", ErrLimit, a.Iterations, a.Residual, tolerance)
+		r.Status, r.Certificate = NoEquilibrium, newCertificate(m, a.Certificate)
+		return fmt.Errorf("%w: the agents gain without end by moving %s", ErrNoEquilibrium, solve.List("x[%d]", solver.Support(r.Certificate.Direction)))
 	}
+	err := fmt.Errorf("%w: %d iterations left a residual of %.3g, above the tolerance %g", ErrLimit, a.Iterations, a.Residual, tolerance)
+	if a.TooLarge != nil {
+		return fmt.Errorf("%w; they were of a first-order method, since %w", err, a.TooLarge)
+	}
+	return err
+}
+
+func newCertificate(m *model.Game, proof *solver.Certificate) *Certificate {
+	c := &Certificate{Direction: proof.Direction, Violation: proof.Violation}
+	c.Weights, c.OwnWeights = solve.ByOwner(m, proof.Weights)
+	if c.Direction != nil {
+		return c
+	}
+	c.Conflict = solver.Support(c.Weights)
+	for agent, weights := range c.OwnWeights {
+		if rows := solver.Support(weights); rows != nil {
+			if c.OwnConflict == nil {
+				c.OwnConflict = map[int][]int{}
+			}
+			c.OwnConflict[agent] = rows
+		}
+	}
+	return c
+}
+
+func (c *Certificate) describeConflict() string {
+	var parts []string
+	if c.Conflict != nil {
+		parts = append(parts, "the shared "+solve.List("row %d", c.Conflict))
+	}
+	switch agents := slices.Sorted(maps.Keys(c.OwnConflict)); {
+	case len(agents) == 1:
+		parts = append(parts, fmt.Sprintf("agent %d's own %s", agents[0], solve.List("row %d", c.OwnConflict[agents[0]])))
+	case len(agents) > 1:
+		parts = append(parts, "own rows of "+solve.List("agent %d", agents))
+	}
+	return strings.Join(parts, " together with ")
 }

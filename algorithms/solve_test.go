@@ -103,12 +103,13 @@ func TestSolveAGameTooLargeForAJacobian(t *testing.T) {
 
 func TestSolveInAnyUnits(t *testing.T) {
 	want := testutil.Equilibria(t)["electricity"].X
-	for _, factor := range []float64{1e-12, 1e-6, 1e5} {
+	for _, factor := range []float64{1e-12, 1e-6, 1e5, 1e12} {
 		r, err := algorithms.Solve(t.Context(), dearer(t, testutil.Load(t, "electricity").Definition, factor), nil)
 		require.NoError(t, err)
 		testutil.Close(t, want, r.X, 1e-8, "costs × %v", factor)
 	}
-	r, err := algorithms.Solve(t.Context(), dearer(t, testutil.Load(t, "electricity").Definition, 1e12), nil)
+	// A tolerance that is given stays absolute.
+	r, err := algorithms.Solve(t.Context(), dearer(t, testutil.Load(t, "electricity").Definition, 1e12), &algorithms.Settings{Tolerance: 1e-8})
 	require.ErrorIs(t, err, algorithms.ErrLimit)
 	assert.ErrorContains(t, err, "rounding")
 	testutil.Close(t, want, r.X, 1e-8)

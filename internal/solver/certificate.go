@@ -1,200 +1,293 @@
 package solver
 
 import (
-	"cmp"
+	"context"
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/sgne-go/sgne/internal/base/box"
-	"github.com/sgne-go/sgne/internal/base/kernel"
+	"github.com/sgne-go/sgne/internal/linalg/sparse"
+	"github.com/sgne-go/sgne/internal/model"
+	"github.com/sgne-go/sgne/internal/solver/kkt"
 )
 
-// pulls are the weights of the proximal term, in order.
-var pulls = []float64{1e-2, 1e-3, 1e-4, 1e-5, 1e-5, 1e-6, 1e-6, 1e-6, 1e-7, 1e-7, 1e-8, 1e-8, 1e-8, 1e-9, 1e-9, 1e-10, 1e-10, 1e-11, 1e-12}
+// Both certificates come from one kind of auxiliary problem: find the least t by which some
+// rows must be loosened for all to be met. It always has a solution. If t is above zero, its
+// multipliers are a certificate by Farkas's lemma, which is then checked on its own.
 
-// proximal runs the proximal point method, whose subproblems always have a
-// solution. Its iterates converge if the system has one. If not, their
-// differences converge to a certificate (Banjac, Goulart, Stellato and Boyd,
-// Infeasibility detection in the alternating direction method of multipliers
-// for convex optimization). It also returns its last iterate.
-func (r *search) proximal(start point) (best outcome, last point) {
-	last = start
-	r.walk(r.budget, start, func(at, difference point) bool {
-		if last = at; r.refutes(difference) {
-			r.best = outcome{difference, Unbounded}
-			return true
-		}
-		return r.polish(at, 8)
-	})
-	return r.best, last
+// A Certificate proves that a problem has no solution.
+type Certificate struct {
+	// Weights has an entry y for each row. Without a Direction, yᵀ(c(x) − b) > 0 throughout the local sets.
+	Weights []float64
+	// Direction is one in which x may move without end, and along which the costs fall at every feasible point.
+	Direction []float64
+	// Violation is an amount by which every point misses some row or, with a Direction, stationarity.
+	Violation float64
 }
 
-// wander takes strong pulls, to which a game that is not monotone may yield.
-func (r *search) wander(at point) {
-	r.least = inf
-	for count := 0; count < 60 && !r.budget.spent(); count++ {
-		if at = r.resolve(r.budget, at, at, 1/math.Pow(2, float64(count%3))); r.polish(at, 12) {
-			return
-		}
+// A finding is what an auxiliary problem shows.
+type finding int
+
+const (
+	// refuted means that the status and the certificate are set.
+	refuted finding = iota
+	undecided
+	solvable
+	// relaxed means that the problem was solvable only within the tolerance, and has been relaxed by that much.
+	relaxed
+)
+
+// and returns what two findings on the same problem show together.
+func (f finding) and(other finding) finding {
+	if min(f, other) < solvable {
+		return min(f, other)
+	}
+	return max(f, other)
+}
+
+// auxiliaryTolerance is far below the usual one, which the answer of an auxiliary problem is compared with.
+const auxiliaryTolerance = 1e-10
+
+// A loosening is an auxiliary problem in the making. Its last variable is t.
+type loosening struct {
+	variables int
+	// Linear inequalities and equalities.
+	inequalities, equalities rowList
+	// curved has the nonlinear inequalities.
+	curved rowList
+	terms  []model.Nonlinear
+}
+
+type rowList struct {
+	matrix *sparse.Matrix
+	b      []float64
+}
+
+func newLoosening(variables int) *loosening {
+	list := func() rowList { return rowList{matrix: sparse.New(variables+1, 0, 0)} }
+	return &loosening{variables: variables, inequalities: list(), equalities: list(), curved: list()}
+}
+
+// addEntries adds a multiple of row i of a block, whose first column is at shift, to the row being built.
+func (l *rowList) addEntries(multiple float64, block *sparse.Matrix, i, shift int) {
+	index, values := block.Row(i)
+	for e, j := range index {
+		l.matrix.Add(int(j)+shift, multiple*values[e])
 	}
 }
 
-// resolve returns the solution under a pull toward a center, starting from a guess.
-func (s *system) resolve(b *budget, center, guess point, pull float64) point {
-	s.pull, s.center = pull, center
-	defer func() { s.pull = 0 }()
-	inner := s.newSearch(b, guess, func(point) bool { return true })
-	if !inner.polish(guess, 12) && inner.least > accurate*max(1, s.size(inner.best.point)) {
-		inner.interior(guess)
+// end closes the row being built with a right-hand side, and returns its number. A loose row may be missed by t.
+func (l *rowList) end(b float64, loose bool) int {
+	if loose {
+		l.matrix.Add(l.matrix.Cols-1, -1)
 	}
-	s.confine(inner.best.point)
-	return inner.best.point
+	l.matrix.EndRow()
+	l.b = append(l.b, b)
+	return len(l.b) - 1
 }
 
-// walk takes proximal steps until visit returns true.
-func (s *system) walk(b *budget, start point, visit func(at, difference point) bool) {
-	at, guess := start, start
-	for i, pull := range pulls {
-		next := s.resolve(b, at, guess, pull)
-		if b.spent() {
-			return
-		}
-		difference := next.clone()
-		difference.add(-1, at)
-		if at, guess = next, next.clone(); visit(at, difference) {
-			return
-		}
-		// Steps that have not shrunk will go on in the same direction.
-		if i+1 < len(pulls) && s.size(difference) > 10 {
-			guess.add(pull/pulls[i+1], difference)
-		}
-	}
-}
+// dustShare is the share of a row's terms below which one of them is taken for rounding dust beside a true zero.
+const dustShare = 0x1p-47
 
-// conflict returns weights of the rows that prove them to conflict on the box, or nil.
-func (s *system) conflict(b *budget) (weights []float64) {
-	if len(s.low) == 0 || b.spent() {
-		return nil
-	}
-	rows := &system{
-		algebra: s.constraints(), offset: make([]float64, len(s.offset)), box: box.Box{Lower: s.box.Lower, Upper: s.box.Upper},
-		low: s.low, high: s.high, totals: s.totals, shared: s.shared, observe: func(point) {},
-	}
-	rows.measure()
-	rows.walk(b, rows.newPoint(), func(at, difference point) bool {
-		if clear(difference.x); rows.refutes(difference) {
-			weights = difference.y
-			return true
-		}
-		rows.evaluate(at)
-		for r, v := range rows.value.y {
-			if max(v-rows.high[r], rows.low[r]-v) > 1e-13*rows.force.y[r] {
-				return false
+// dropDust removes the entries that are dust when the variables have some sizes. Such an
+// entry would let its variable meet the row, by a value that is absurdly large.
+// The only entry of a row stays.
+func (l *rowList) dropDust(sizes []float64) {
+	m := l.matrix
+	kept := sparse.New(m.Cols, m.Rows(), len(m.Value))
+	for r, b := range l.b {
+		index, values := m.Row(r)
+		terms, count := math.Abs(b), 0
+		for e, j := range index {
+			if int(j) < len(sizes) {
+				terms += math.Abs(values[e]) * sizes[j]
+				count++
 			}
 		}
-		return true
-	})
-	if weights != nil {
-		rows.prune(weights)
+		for e, j := range index {
+			if int(j) >= len(sizes) || count == 1 || math.Abs(values[e])*sizes[j] > dustShare*terms {
+				kept.Add(int(j), values[e])
+			}
+		}
+		kept.EndRow()
 	}
-	return weights
+	l.matrix = kept
 }
 
-// prune drops the rows that a certificate can do without.
-func (s *system) prune(weights []float64) {
-	trial := s.newPoint()
-	for r, budget := 0, 20_000_000; r < s.shared && budget > 0; r++ {
-		if weights[r] != 0 {
-			budget -= 10 * (len(trial.x) + len(trial.y))
-			copy(trial.y, weights)
-			if trial.y[r] = 0; s.proves(trial) {
-				weights[r] = 0
+// dropDust is that of the linear rows. The sizes may be those of the first variables only.
+func (l *loosening) dropDust(sizes []float64) {
+	l.inequalities.dropDust(sizes)
+	l.equalities.dropDust(sizes)
+}
+
+// problem returns the problem of the least t, given the local sets of the other variables.
+// Its multipliers are those of the inequalities, the equalities and the curved rows.
+func (l *loosening) problem(bounds box.Box, spans []model.Span, blame func(int, error) error) *Problem {
+	n := l.variables + 1
+	cost := make([]float64, n)
+	cost[l.variables] = 1
+	l.inequalities.matrix.Append(l.equalities.matrix)
+	curved := len(l.curved.b)
+	return &Problem{
+		Local: &model.Local{
+			Box:   box.Box{Lower: append(slices.Clip(bounds.Lower), 0), Upper: append(slices.Clip(bounds.Upper), inf)},
+			Spans: spans,
+			Blame: blame,
+		},
+		Shared: &model.Shared{
+			ByVariable:   l.inequalities.matrix.Transpose(),
+			B:            slices.Concat(l.inequalities.b, l.equalities.b),
+			Inequalities: len(l.inequalities.b),
+		},
+		Rows: &model.Rows{
+			Matrix:    l.curved.matrix,
+			B:         l.curved.b,
+			Equality:  make([]bool, curved),
+			Owner:     slices.Repeat([]int32{model.NoOwner}, curved),
+			Nonlinear: l.terms,
+		},
+		Affine: &model.Affine{Matrix: sparse.Zero(n, n), Offset: cost},
+	}
+}
+
+// solveAuxiliary returns the solution of a loosening and, if it proves that t is above zero, the proof.
+func (r *run) solveAuxiliary(p *Problem) (*Solution, *farkas) {
+	aux := &run{problem: p, budget: r.budget, auxiliary: true}
+	aux.Options = Options{Tolerance: min(r.Tolerance, auxiliaryTolerance), Workers: r.Workers, MemoryLimit: r.MemoryLimit}
+	if r.TooLarge != nil {
+		aux.Limit = lastResortSteps
+	}
+	err := aux.run()
+	r.logged = ""
+	if err != nil || aux.Bounds == nil || len(aux.y) < len(aux.form.rows.low) {
+		return nil, nil
+	}
+	return &aux.Solution, aux.prove(r.ctx)
+}
+
+// prove returns the proof that the solution of a loosening gives, or nil.
+func (s *Solution) prove(ctx context.Context) *farkas {
+	f := s.form
+	proof := &farkas{rows: f.rows.matrix, low: f.rows.low, high: f.rows.high, bounds: f.problem.Local.Box}
+	if f.model != nil {
+		// A convex row implies its tangent.
+		if ctx.Err() != nil || f.model.evaluateFuncs(s.X) != nil {
+			return nil
+		}
+		proof.rows, proof.high = sum(f.rows.matrix, f.rows.curveGradients()), slices.Clone(f.rows.high)
+		for _, c := range f.rows.curves {
+			proof.high[c.Row] -= c.value
+			for k, j := range c.Variables {
+				proof.high[c.Row] += c.gradient[k] * s.X[j]
 			}
 		}
 	}
-}
-
-// refutes reports whether a difference of iterates is a certificate once its
-// noise is removed, and if so replaces it by that, scaled to a largest entry of 1.
-func (s *system) refutes(difference point) bool {
-	size := s.size(difference)
-	for _, noise := range []float64{1e-3, 1e-6, 1e-9, 1e-12} {
-		c := difference.clone()
-		for j, d := range c.x {
-			if math.Abs(d) <= noise*size*s.unit.x[j] || d > 0 && s.box.Upper[j] < inf || d < 0 && s.box.Lower[j] > -inf {
-				c.x[j] = 0
+	sizes := f.standard.Scale.Point.Y
+	largest := kkt.Point{Y: s.y}.Norm(f.standard.Scale.Point)
+	for _, noise := range weightNoises {
+		weights := slices.Clone(s.y)
+		for row, y := range weights {
+			if math.Abs(y) <= noise*largest*sizes[row] {
+				weights[row] = 0
 			}
 		}
-		for r, y := range c.y {
-			if math.Abs(y) <= noise*size*s.unit.y[r] || y > 0 && s.high[r] == inf || y < 0 && s.low[r] == -inf {
-				c.y[r] = 0
-			}
-		}
-		if s.proves(c) {
-			clear(difference.x)
-			clear(difference.y)
-			difference.add(1/cmp.Or(floats.Norm(c.x, inf), floats.Norm(c.y, inf)), c)
-			return true
+		if proof.check(weights) {
+			return proof
 		}
 	}
-	return false
+	return nil
 }
 
-// cancellation is the share of a sum's terms below which the sum counts as
-// zero. A certificate is then exact for data that differs by that share.
+// weightNoises are the shares of the largest multiplier below which the others are taken for zero, in turn.
+var weightNoises = []float64{1e-6, 1e-9, 1e-12, 0}
+
+// cancellation is the share of its terms below which a sum counts as zero.
+// A certificate is then exact for data that differs by that share.
 const cancellation = 1e-11
 
-// proves checks a certificate (d, y). The direction d must keep the box and the
-// rows feasible, and y must bound the slope of the costs along d below zero:
+// A farkas checks weights y of rows on a box, whose last variable is t. With t = 0, all points have
 //
-//	⟨Mx + q, d⟩ + Σ l1·|d| ≤ sup_box ⟨Mᵀd − Aᵀy, x⟩ + sup_rows ⟨y, Ax⟩ + ⟨q, d⟩ + Σ l1·|d| < 0
+//	yᵀ(Ax) ≥ the least over the box,  and the rows demand  yᵀ(Ax) ≤ the most over their sides.
 //
-// for all feasible x, which no equilibrium allows. With d = 0 it says that no x is feasible.
-func (s *system) proves(c point) bool {
-	image, terms, rows := s.newPoint(), s.newPoint(), s.constraints()
-	abs := c.clone()
-	for _, v := range [][]float64{abs.x, abs.y} {
-		for i := range v {
-			v[i] = math.Abs(v[i])
+// If the first bound passes the second, no point meets the rows.
+type farkas struct {
+	rows      *sparse.Matrix
+	low, high []float64
+	bounds    box.Box
+
+	weights []float64
+	// combination is Aᵀy, and terms is |A|ᵀ|y|.
+	combination, terms []float64
+	// margin is by how much the bound passes, and size is that of its terms.
+	margin, size float64
+	// unbounded counts the variables along which the combination has no least value.
+	unbounded int
+}
+
+// check reports whether weights are a proof, and keeps them.
+func (f *farkas) check(weights []float64) bool {
+	f.weights = make([]float64, len(weights))
+	f.combination, f.terms = make([]float64, f.rows.Cols), make([]float64, f.rows.Cols)
+	f.margin, f.size, f.unbounded = 0, 0, 0
+	for r, y := range weights {
+		if y > 0 && f.high[r] < inf || y < 0 && f.low[r] > -inf {
+			f.change(r, y, 1)
 		}
 	}
-	rows.apply(image, c)
-	rows.applyAbs(terms, abs)
-	slope, size, dust := slices.Clone(c.x), slices.Clone(c.x), s.newPoint()
-	if extent := s.size(point{x: c.x}); extent > 0 {
-		// Entries that are rounding errors beside their neighbours count as zero too.
-		rows.applyAbs(dust, s.unit)
-		s.transposed(slope, size, s.unit.x)
-		kernel.Axpy(dust.x, 1, size)
-		kernel.Affine(dust.x, 0x1p-47*extent, 0)
-		kernel.Affine(dust.y, 0x1p-47*extent, 0)
+	return f.holds()
+}
+
+func (f *farkas) holds() bool { return f.unbounded == 0 && f.margin > cancellation*f.size }
+
+// change adds a row with a weight if sign is 1, and takes it away if sign is −1.
+func (f *farkas) change(r int, y, sign float64) {
+	side := f.high[r]
+	if y < 0 {
+		side = f.low[r]
 	}
-	// The costs must be flat along d, in any units.
-	if s.transposed(slope, size, c.x); kernel.Dot(slope, c.x) > cancellation*kernel.Dot(size, abs.x) {
-		return false
+	f.margin -= sign * y * side
+	f.size += sign * math.Abs(y*side)
+	f.weights[r] += sign * y
+	index, values := f.rows.Row(r)
+	for e, j := range index {
+		f.count(int(j), -1)
+		f.combination[j] += sign * y * values[e]
+		f.terms[j] += sign * math.Abs(y*values[e])
+		f.count(int(j), 1)
 	}
-	var bound, scale float64
-	add := func(weight, lower, upper float64) {
-		if weight != 0 {
-			term := max(weight*lower, weight*upper)
-			bound, scale = bound+term, scale+math.Abs(term)
+}
+
+// count adds or takes away the part that a variable has in the bound.
+func (f *farkas) count(j int, sign float64) {
+	slope := f.combination[j]
+	if j == len(f.combination)-1 || math.Abs(slope) <= cancellation*f.terms[j] {
+		return
+	}
+	least := min(slope*f.bounds.Lower[j], slope*f.bounds.Upper[j])
+	if least == -inf {
+		f.unbounded += int(sign)
+		return
+	}
+	f.margin += sign * least
+	f.size += sign * math.Abs(least)
+}
+
+// violation returns the least t that the proof allows.
+func (f *farkas) violation() float64 { return f.margin / -f.combination[len(f.combination)-1] }
+
+// prune drops those of the first rows without which the proof still shows a violation above a tolerance.
+func (f *farkas) prune(rows int, tolerance float64) {
+	whole := slices.Clone(f.weights)
+	for r, y := range whole[:rows] {
+		if y == 0 {
+			continue
+		}
+		if f.change(r, y, -1); !f.holds() || !(f.violation() > tolerance) {
+			f.change(r, y, 1)
 		}
 	}
-	for r, along := range image.y {
-		if slack := cancellation*terms.y[r] + dust.y[r]; along > slack && s.high[r] < inf || along < -slack && s.low[r] > -inf {
-			return false
-		}
-		add(c.y[r], s.low[r], s.high[r])
-		scale += abs.y[r] * s.force.y[r]
+	// The running sums have gathered rounding errors, so the outcome is checked anew.
+	if !f.check(f.weights) {
+		f.check(whole)
 	}
-	for j, d := range c.x {
-		if weight := slope[j] - image.x[j]; math.Abs(weight) > cancellation*(size[j]+terms.x[j])+dust.x[j] {
-			add(weight, s.box.Lower[j], s.box.Upper[j])
-		}
-		bound += s.offset[j]*d + box.At(s.box.L1, j, 0)*abs.x[j]
-		scale += abs.x[j] * s.force.x[j]
-	}
-	return bound < -cancellation*scale
 }

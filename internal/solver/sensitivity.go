@@ -1,207 +1,149 @@
 package solver
 
 import (
-	"cmp"
 	"context"
-	"errors"
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
-
-	"github.com/sgne-go/sgne/internal/base/kernel"
-	"github.com/sgne-go/sgne/internal/linalg/dense"
-	"github.com/sgne-go/sgne/internal/model"
+	"github.com/sgne-go/sgne/internal/solver/kkt"
+	"github.com/sgne-go/sgne/internal/solver/mcp"
 )
-
-// ErrTooLarge says that a game given by funcs has too many variables for its Jacobian.
-var ErrTooLarge = errors.New("the game has too many variables for a dense Jacobian")
 
 // A Sensitivity says how a solution moves when F does, with its active constraints held.
 type Sensitivity struct {
-	*system
-	at, margin point
-	// Variances of x and y, and of the gradient and the rows' values.
-	variance, strain point
-	noise            []float64 // the variance of F
-	local            *model.Local
-	// The prox of each term known only by it gives x at these sources and steps.
-	sources, steps []float64
-}
+	*form
+	tangent *mcp.Tangent
+	at      kkt.Point
+	// opaque is nil unless some term is known only by its prox.
+	opaque *opaqueTerms
 
-const sensitivityRegularization = 1e-11
+	shift, step, change kkt.Point
+	// The variances of the point, of its value, and of F.
+	ofPoint, ofValue kkt.Point
+	ofShift          []float64
+}
 
 // Linearize prepares the sensitivity of a solution.
 func (s *Solution) Linearize(ctx context.Context) (*Sensitivity, error) {
-	p, sys := s.problem, s.last
-	var at point
-	v := &Sensitivity{local: p.Local, noise: make([]float64, len(s.X))}
-	switch {
-	case sys != nil && (p.Market != nil || p.Affine != nil):
-		at = sys.lift(s.X, s.Multipliers, true)
-	case len(s.X) > denseLimit:
-		return nil, ErrTooLarge
-	default:
-		gradient := make([]float64, len(s.X))
-		matrix, err := p.jacobian(&budget{ctx: ctx}, s.X, s.Unit)
-		if err == nil {
-			err = cmp.Or(p.Evaluate(gradient, s.X), v.addOpaque(s, matrix, gradient))
-		}
-		if err != nil {
+	f := s.form
+	v := &Sensitivity{form: f, at: f.standard.NewPoint()}
+	v.at.Set(kkt.Point{X: s.X, Y: s.y})
+	if err := f.prepare(ctx); err != nil {
+		return nil, err
+	}
+	if len(s.y) < len(v.at.Y) {
+		if err := f.inferSets(v.at); err != nil {
 			return nil, err
 		}
-		sys, at = p.linearize(matrix, s.X, s.Multipliers, gradient, nil)
 	}
-	sys.evaluate(at)
-	sys.classify(at)
-	if !sys.factorActive(sensitivityRegularization) {
-		return nil, errors.New("the Jacobian is singular")
+	if f.problem.opaque() {
+		if err := v.addOpaque(); err != nil {
+			return nil, err
+		}
 	}
-	v.system, v.at, v.margin, v.variance, v.strain = sys, at, sys.value.clone(), sys.newPoint(), sys.newPoint()
+	if f.model != nil {
+		f.model.precise = true
+		defer func() { f.model.precise = false }()
+	}
+	var err error
+	if v.tangent, err = f.standard.Tangent(ctx, v.at); err != nil {
+		return nil, err
+	}
+	for _, p := range []*kkt.Point{&v.shift, &v.step, &v.change, &v.ofPoint, &v.ofValue} {
+		*p = v.at.Like()
+	}
+	v.ofShift = make([]float64, len(s.X))
 	return v, nil
 }
 
-// addOpaque adds the curvature of the terms known only by their prox. If the
-// prox with step t has the Jacobian D, that is (D⁻¹ − I)/t.
-func (v *Sensitivity) addOpaque(s *Solution, matrix *dense.Matrix, gradient []float64) error {
-	p := s.problem
-	v.sources, v.steps = make([]float64, len(s.X)), floats.DivTo(make([]float64, len(s.X)), s.Unit, s.Force)
-	for _, span := range p.Local.Spans {
-		if !span.Term.Opaque() {
-			continue
-		}
-		lo, n := span.Lo, span.Hi-span.Lo
-		step, source, ahead, behind := v.steps[lo:lo+1], v.sources[lo:span.Hi], make([]float64, n), make([]float64, n)
-		for j := range source {
-			source[j] = s.X[lo+j] - step[0]*(gradient[lo+j]+p.Shared.ByVariable.Dot(lo+j, s.Multipliers))
-		}
-		var factors dense.LU
-		slope, h := factors.Reset(n), 1e-5*cmp.Or(floats.Norm(source, inf), 1)
-		for j, at := range source {
-			source[j] = at + h
-			err := p.Local.Prox(ahead, source, step, lo)
-			source[j] = at - h
-			if err := cmp.Or(err, p.Local.Prox(behind, source, step, lo)); err != nil {
-				return err
-			}
-			source[j] = at
-			floats.ScaleTo(slope.Row(j), 1/(2*h), floats.SubTo(ahead, ahead, behind))
-			slope.Row(j)[j] += 1e-6
-		}
-		for j := 0; j < n && (j > 0 || factors.Factor()); j++ {
-			clear(ahead)
-			ahead[j] = 1 + 1e-6
-			factors.Solve(ahead)
-			ahead[j]--
-			kernel.Axpy(matrix.Row(lo + j)[lo:], 1/step[0], ahead)
-		}
+// Add takes in one factor of the covariance of F's error.
+func (v *Sensitivity) Add(factor []float64) error {
+	copy(v.shift.X, factor)
+	if err := v.tangent.Respond(v.step, v.change, v.shift); err != nil {
+		return err
+	}
+	addSquares(v.ofShift, factor)
+	for part := range 2 {
+		addSquares(v.ofPoint.Parts()[part], v.step.Parts()[part])
+		addSquares(v.ofValue.Parts()[part], v.change.Parts()[part])
 	}
 	return nil
 }
 
-// Add takes in one factor of the covariance of F's error.
-func (v *Sensitivity) Add(factor []float64) {
-	copy(v.step.x, factor)
-	clear(v.step.y)
-	v.algebra.solve(v.step)
-	v.apply(v.value, v.step)
-	kernel.Axpy(v.value.x, -1, factor)
-	for _, pair := range [5][2][]float64{{v.noise, factor}, {v.variance.x, v.step.x}, {v.variance.y, v.step.y}, {v.strain.x, v.value.x}, {v.strain.y, v.value.y}} {
-		for i, d := range pair[1] {
-			pair[0][i] += d * d
-		}
+func addSquares(sums, v []float64) {
+	for i, entry := range v {
+		sums[i] += entry * entry
 	}
 }
 
-// Errors returns the standard errors of x and of the shared multipliers.
+// deviations returns a multiple of the roots of some variances.
+func deviations(variances kkt.Point, multiple float64) kkt.Point {
+	roots := variances.Clone()
+	for _, part := range roots.Parts() {
+		for i, variance := range part {
+			part[i] = multiple * math.Sqrt(variance)
+		}
+	}
+	return roots
+}
+
+// Errors returns the standard errors of x and of the multipliers.
 func (v *Sensitivity) Errors() (x, multipliers []float64) {
-	x, multipliers = slices.Clone(v.variance.x), slices.Clone(v.variance.y[:v.shared])
-	for _, part := range [][]float64{x, multipliers} {
-		for i := range part {
-			part[i] = math.Sqrt(part[i])
+	errors := deviations(v.ofPoint, 1)
+	// Of two rows that are one, the error belongs to the one that binds.
+	for r, y := range v.at.Y {
+		if y < 0 {
+			errors.Y[r] = -errors.Y[r]
 		}
 	}
-	return x, multipliers
+	multipliers = make([]float64, v.problem.NumMultipliers())
+	v.rows.split(multipliers, errors.Y)
+	for r, e := range multipliers {
+		multipliers[r] = math.Abs(e)
+	}
+	return errors.X, multipliers
 }
 
-// Edges returns the variables, and the shared rows, whose constraints would start
-// or stop binding within a number of standard errors. A local row counts as its
-// first variable.
+// Edges returns the variables, and the problem's rows, whose constraints would start or stop
+// binding within a number of standard errors. A local set counts as its first variable.
 func (v *Sensitivity) Edges(errors float64) (variables, rows []int) {
-	n := len(v.at.x)
-	near := func(distance, variance, unit float64) bool {
-		return variance > 1e-16*unit*unit && distance < errors*math.Sqrt(variance)
-	}
-	for j, x := range v.at.x {
-		lower, upper, l1 := v.box.Entry(j)
-		distance := min(x-lower, upper-x)
-		if l1 > 0 {
-			distance = min(distance, math.Abs(x))
-		}
-		// What is held lets go when the gradient passes the slope on an open side.
-		hold := inf
-		if x < upper {
-			hold = v.margin.x[j] + l1*float64(1-2*boolInt(x < 0))
-		}
-		if x > lower {
-			hold = min(hold, -v.margin.x[j]+l1*float64(1-2*boolInt(x > 0)))
-		}
-		if v.state[j] != held && near(distance, v.variance.x[j], v.unit.x[j]) || v.state[j] == held && near(hold, v.strain.x[j], v.force.x[j]) {
-			variables = append(variables, j)
-		}
-	}
-	for r, y := range v.at.y {
-		edge := near(math.Abs(y), v.variance.y[r], v.unit.y[r]) && v.low[r] < v.high[r]
-		if v.state[n+r] == held {
-			edge = near(min(v.high[r]-v.margin.y[r], v.margin.y[r]-v.low[r]), v.strain.y[r], v.force.y[r])
-		}
+	variables, near := v.tangent.Edges(deviations(v.ofPoint, errors), deviations(v.ofValue, errors))
+	// Mark each row on the side that is near, so that split finds which of the problem's it is.
+	sides := make([]float64, len(v.at.Y))
+	for _, r := range near {
 		switch {
-		case edge && r < v.shared:
-			rows = append(rows, r)
-		case edge:
+		case r >= v.rows.own:
 			variables = append(variables, v.firstVariable(r))
+		case v.rows.matrix != nil && 2*v.rows.matrix.Dot(r, v.at.X) < v.rows.low[r]+v.rows.high[r]:
+			sides[r] = -1
+		default:
+			sides[r] = 1
 		}
 	}
+	marks := make([]float64, v.problem.NumMultipliers())
+	v.rows.split(marks, sides)
 	variables = append(variables, v.opaqueEdges(errors)...)
 	slices.Sort(variables)
-	return slices.Compact(variables), rows
+	return slices.Compact(variables), Support(marks)
 }
 
-// opaqueEdges returns the variables along which a prox bends within the errors.
-func (v *Sensitivity) opaqueEdges(errors float64) (variables []int) {
-	for _, span := range v.local.Spans {
-		for j := span.Lo; j < span.Hi && span.Term.Opaque(); j++ {
-			step, source := v.steps[span.Lo:][:1], slices.Clone(v.sources[span.Lo:span.Hi])
-			reach := errors * max(math.Sqrt(v.variance.x[j]), step[0]*math.Sqrt(v.noise[j]))
-			bend, image := -2*v.at.x[j], make([]float64, len(source))
-			for _, side := range []float64{-reach, reach} {
-				source[j-span.Lo] = v.sources[j] + side
-				_ = v.local.Prox(image, source, step, span.Lo) // a failure shows as a bend
-				bend += image[j-span.Lo]
-			}
-			if reach > 1e-8*v.unit.x[j] && !(math.Abs(bend) <= 0.05*reach) {
-				variables = append(variables, j)
-			}
-		}
-	}
-	return variables
-}
-
+// firstVariable returns the first variable that a local row reads.
 func (v *Sensitivity) firstVariable(row int) int {
-	if row -= v.shared; row < len(v.totals) {
-		return v.totals[row].Lo
+	if v.rows.matrix == nil {
+		return v.problem.Local.Spans[row-v.rows.own].Lo
 	}
-	return v.cuts[row-len(v.totals)].lo
+	if index, _ := v.rows.matrix.Row(row); len(index) > 0 {
+		return int(index[0])
+	}
+	ball := slices.IndexFunc(v.rows.curves, func(c *curve) bool { return c.Row == row })
+	return int(v.rows.curves[ball].Variables[0])
 }
 
-// Unique reports whether x and the shared multipliers are locally unique. Where
-// they are not, only the regularization bounds the answer to a random push.
+// Unique reports whether x and the multipliers of the shared rows are locally unique.
 func (v *Sensitivity) Unique() (x, multipliers bool) {
-	kernel.Stream{Key: 1}.Normal(v.step.x, 0)
-	kernel.Stream{Key: 2}.Normal(v.step.y, 0)
-	floats.Mul(v.step.x, v.force.x)
-	floats.Mul(v.step.y, v.force.y)
-	v.algebra.solve(v.step)
-	const large = 1e-3 / sensitivityRegularization
-	return v.size(point{x: v.step.x}) < large, v.size(point{y: v.step.y[:v.shared]}) < large
+	shared := v.rows.own
+	if owned := slices.IndexFunc(v.rows.owner, func(owner int32) bool { return owner >= 0 }); owned >= 0 {
+		shared = owned
+	}
+	return v.tangent.Unique(shared)
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 
 	"github.com/sgne-go/sgne/internal/base/kernel"
@@ -56,7 +57,9 @@ func (a *Answer) addErrors(ctx context.Context, m *model.Game) error {
 			kernel.Affine(weights, 1/math.Sqrt(probes), 0)
 		}
 		spread.Combine(factor, weights)
-		sensitivity.Add(factor)
+		if err := sensitivity.Add(factor); err != nil {
+			return err
+		}
 	}
 	a.StandardErrors, a.MultiplierErrors = sensitivity.Errors()
 	if !kernel.Finite(a.StandardErrors...) || !kernel.Finite(a.MultiplierErrors...) {
@@ -77,6 +80,15 @@ func (a *Answer) addErrors(ctx context.Context, m *model.Game) error {
 		a.warn("the multipliers are not unique, so their confidence intervals are not valid")
 	}
 	variables, rows := sensitivity.Edges(edge)
+	shared, _ := slices.BinarySearch(rows, sharedRows(m))
+	var owners []int
+	for _, r := range rows[shared:] {
+		owners = append(owners, int(m.Rows.Owner[r-len(m.Shared.B)]))
+	}
+	rows, owners = rows[:shared], slices.Compact(owners)
+	if len(owners) > 0 {
+		a.warn("an own constraint of %s is on the edge of binding, so the confidence intervals that depend on it are not valid", List("agent %d", owners))
+	}
 	if len(variables) > 0 {
 		a.warn("a local constraint is on the edge of binding at %s, so the confidence intervals that depend on it are not valid", List("x[%d]", variables))
 	}

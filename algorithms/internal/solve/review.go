@@ -26,7 +26,7 @@ func (a *Answer) review(ctx context.Context, g *game.Game, tolerance float64) {
 			return // such a gradient says nothing of convexity
 		}
 	}
-	switch monotone, concave, known := a.Convexity(m.Starts); {
+	switch monotone, concave, known := a.Convexity(ctx); {
 	case !known:
 		if _, found := errors.AsType[*operator.NotMonotoneError](g.CheckMonotone(ctx, a.X)); found {
 			a.warn("the game is not monotone; if a cost is not convex in the agent's own variables, a point with no residual may not be an equilibrium")

@@ -12,14 +12,12 @@ import (
 	"github.com/sgne-go/sgne/game"
 	"github.com/sgne-go/sgne/internal/model"
 	"github.com/sgne-go/sgne/internal/solver"
-	"github.com/sgne-go/sgne/sampler"
 )
 
 // Options are the settings that concern Solve.
 type Options struct {
 	solver.Options
 	Seed          uint64
-	Workers       int
 	Samples       int64
 	StandardError float64
 	// BlackBox samples even an expectation that is known.
@@ -42,16 +40,23 @@ func (a *Answer) warn(format string, args ...any) {
 }
 
 const (
+	// defaultSamples gives errors of about 1% of the noise.
 	defaultSamples = 10_000
-	pilotSamples   = 1000
-	mostSamples    = 100_000_000
+	// pilotSamples is the first sample where a standard error is asked for, and mostSamples the last.
+	pilotSamples = 1000
+	mostSamples  = 100_000_000
+	// jacobianSamples gives a Jacobian to a few percent, with which a Newton step still gains more than a digit.
+	jacobianSamples = 500
+	// A sample grows by at most mostGrowth at once, and by growthMargin more than its errors call for.
+	mostGrowth   = 100
+	growthMargin = 1.1
 )
 
 // Solve returns an answer unless the error came before any point was found.
 func Solve(ctx context.Context, g *game.Game, o Options) (*Answer, error) {
 	m := model.Of(g)
 	if !m.Random || m.Known && !o.BlackBox {
-		return solveMean(ctx, g, o, m.Scenarios)
+		return solveMean(ctx, g, nil, o, m.Scenarios)
 	}
 	size, most := cmp.Or(o.Samples, defaultSamples), cmp.Or(o.Samples, mostSamples)
 	if o.StandardError > 0 {
@@ -65,21 +70,12 @@ func Solve(ctx context.Context, g *game.Game, o Options) (*Answer, error) {
 		}
 	}
 	for {
-		mean, err := g.SampleAverage(ctx, game.Sample{Seed: o.Seed, Size: size, BlackBox: o.BlackBox, Workers: o.Workers})
-		if err != nil {
+		a, err := solveSample(ctx, g, o, size)
+		if err != nil && (last != nil || a == nil) {
 			return last, err
-		}
-		a, err := solveMean(ctx, mean, o, true)
-		if err != nil && last != nil {
-			return last, err
-		} else if a == nil {
-			return nil, err
-		}
-		if m.Scenarios && o.BlackBox {
-			a.warn("the scenario data was resampled, so the standard errors leave out the error of having only its rows")
 		}
 		iterations += a.Iterations
-		a.Samples, a.Iterations = size, iterations
+		a.Iterations = iterations
 		if err != nil || a.Status != solver.Converged || o.StandardError == 0 {
 			return a, err
 		}
@@ -91,26 +87,57 @@ func Solve(ctx context.Context, g *game.Game, o Options) (*Answer, error) {
 		if worst <= o.StandardError {
 			return a, nil
 		}
-		// Errors fall as the root of the sample, unless they come from scenario data.
-		if size == most || last != nil && size >= 4*last.Samples && worst > 0.9*slices.Max(last.StandardErrors) && m.Scenarios {
+		if size == most || m.Scenarios && a.stopsImproving(last) {
 			a.Shortfall = fmt.Sprintf("%d samples leave a standard error of %.3g", size, worst)
 			return a, nil
 		}
-		size = int64(min(float64(most), float64(size)*min(100, 1.1*math.Pow(worst/o.StandardError, 2))))
+		growth := min(mostGrowth, growthMargin*math.Pow(worst/o.StandardError, 2))
+		size = int64(min(float64(most), float64(size)*growth))
 		last, o.Start, o.Multipliers = a, a.X, a.Multipliers
 	}
 }
 
-// solveMean solves a game whose expectation is known.
-func solveMean(ctx context.Context, g *game.Game, o Options, uncertain bool) (*Answer, error) {
-	m := model.Of(g)
-	p := solver.ProblemOf(m)
-	if m.Market == nil && m.Affine == nil {
-		oracle, err := g.NewOracle(ctx, game.Sampling{Mode: sampler.Mean, Workers: o.Workers})
-		if err != nil {
+// stopsImproving reports whether a much larger sample than the last, which may be nil, has
+// hardly lowered the errors. They fall as the root of the sample, unless they come from scenario data.
+func (a *Answer) stopsImproving(last *Answer) bool {
+	const muchLarger, hardlyLower = 4, 0.9
+	return last != nil && a.Samples >= muchLarger*last.Samples && slices.Max(a.StandardErrors) > hardlyLower*slices.Max(last.StandardErrors)
+}
+
+// solveSample solves the sample-average game of a size.
+func solveSample(ctx context.Context, g *game.Game, o Options, size int64) (*Answer, error) {
+	sample := game.Sample{Seed: o.Seed, Size: size, BlackBox: o.BlackBox, Workers: o.Workers}
+	mean, err := g.SampleAverage(ctx, sample)
+	if err != nil {
+		return nil, err
+	}
+	var subsample *game.Game
+	if m := model.Of(g); byFuncs(m) && size >= 4*jacobianSamples {
+		sample.Size = jacobianSamples
+		if subsample, err = g.SampleAverage(ctx, sample); err != nil {
 			return nil, err
 		}
-		p.Gradient = func(dst, x []float64) error { return oracle.Gradient(dst, x, 0) }
+	}
+	a, err := solveMean(ctx, mean, subsample, o, true)
+	if a == nil {
+		return nil, err
+	}
+	a.Samples = size
+	if model.Of(g).Scenarios && o.BlackBox {
+		a.warn("the scenario data was resampled, so the standard errors leave out the error of having only its rows")
+	}
+	return a, err
+}
+
+// solveMean solves a game whose expectation is known. The game of a subsample may be nil.
+func solveMean(ctx context.Context, g, subsample *game.Game, o Options, uncertain bool) (*Answer, error) {
+	m := model.Of(g)
+	p, err := problemOf(ctx, g, o.Workers)
+	if err == nil && subsample != nil {
+		p.Subsample, err = problemOf(ctx, subsample, o.Workers)
+	}
+	if err != nil {
+		return nil, err
 	}
 	s, err := solver.Solve(ctx, p, o.Options)
 	a := &Answer{Solution: s}
@@ -125,7 +152,7 @@ func solveMean(ctx context.Context, g *game.Game, o Options, uncertain bool) (*A
 		if uncertain && !m.Random {
 			a.warn("a sample can break the tie between equilibria, so the selection may differ from the expected game's")
 		}
-		if err := a.selectBest(ctx, p, m.Selection, o.Options); err != nil {
+		if err := a.selectBest(ctx, p, m, o.Options); err != nil {
 			return a, err
 		}
 	}

@@ -130,6 +130,3 @@ func (m *Matrix) mirror(i, j, rows, cols int) {
 		}
 	}
 }
-
-// AddGram is Gram on one worker.
-func (m *Matrix) AddGram(b *Matrix) { m.Gram(context.Background(), 1, b) }

@@ -1,0 +1,271 @@
+package solver
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"io"
+	"math"
+	"slices"
+
+	"github.com/sgne-go/sgne/internal/base/parallel"
+	"github.com/sgne-go/sgne/internal/solver/jacobian"
+	"github.com/sgne-go/sgne/internal/solver/kkt"
+	"github.com/sgne-go/sgne/internal/solver/mcp"
+)
+
+// Options control Solve.
+type Options struct {
+	// Tolerance bounds the residual. Unless Strict is set, Solve goes on until the relative
+	// error is small too, and a point that is exact to rounding counts as meeting it.
+	Tolerance float64
+	Strict    bool
+	// Start and Multipliers may be nil, and the latter may be too short.
+	Start, Multipliers []float64
+	// Limit bounds the iterations; 0 leaves each method its own.
+	Limit int
+	// Workers bounds the goroutines; 0 is all cores. It changes no result.
+	Workers int
+	// MemoryLimit is the most bytes that a factorisation may take; 0 is DefaultMemoryLimit.
+	MemoryLimit int64
+	// Record, if set, sees iterates along the way. An error from it ends the solve.
+	Record func(iteration int, x, multipliers []float64, residual float64) error
+	// Log, if set, gets a line for each iteration and for each choice of method.
+	Log io.Writer
+}
+
+// DefaultMemoryLimit is 8 GiB.
+const DefaultMemoryLimit = 8 << 30
+
+// A Status says how Solve ended.
+type Status int
+
+// The statuses.
+const (
+	// Stalled means that the tolerance was not met, for want of iterations or of a method.
+	Stalled Status = iota
+	Converged
+	// Rounding means that the point is as good as float64 allows, but misses a strict tolerance.
+	Rounding
+	Diverged
+	Infeasible
+	Unbounded
+)
+
+// A Solution is the best point found.
+type Solution struct {
+	Status Status
+	// Multipliers are those of Shared and then of Rows.
+	X, Multipliers []float64
+	// Bounds has for each variable the multiplier of its upper bound less that of its lower one.
+	// It is nil if the point could not be measured.
+	Bounds     []float64
+	Residual   float64
+	Iterations int
+	// Certificate is set with the statuses Infeasible and Unbounded.
+	Certificate *Certificate
+	// TooLarge, if set, is why no Jacobian was factored.
+	TooLarge error
+
+	form *form
+	// y is the multipliers of the standard form. Those of a first-order method end with the dualized rows.
+	y []float64
+}
+
+// A run is one call of Solve.
+type run struct {
+	Solution
+	Options
+	*budget
+	problem *Problem
+	// auxiliary marks a problem that is known to have a solution.
+	auxiliary bool
+	// ranAway says that the last attempt ended far beyond the size of the data.
+	ranAway bool
+
+	// start is the point of the standard form at which the methods begin.
+	start       kkt.Point
+	best, trial candidate
+	recorded    int
+	logged      string
+}
+
+// Solve returns a solution with a finite point, whatever the error. The error is
+// the context's, a func's or the recorder's.
+func Solve(ctx context.Context, p *Problem, o Options) (*Solution, error) {
+	r := &run{Options: o, problem: p, budget: &budget{ctx: ctx, limit: o.Limit, log: o.Log}}
+	err := r.run()
+	r.Iterations = r.used
+	if err == nil && r.Status != Converged {
+		err = ctx.Err()
+	}
+	solution := r.Solution
+	return &solution, cmp.Or(r.err, err)
+}
+
+func (r *run) run() (err error) {
+	r.Residual = math.NaN()
+	resources := kkt.Options{Workers: parallel.Workers(r.Workers), MemoryLimit: cmp.Or(r.MemoryLimit, DefaultMemoryLimit)}
+	if r.form, err = newForm(r.ctx, r.problem, resources); err == nil {
+		r.form.standard.Solvable = r.auxiliary
+		err = r.chooseMethod()
+	}
+	r.conclude()
+	return err
+}
+
+func (r *run) chooseMethod() error {
+	if err := r.findStart(); undefined(err) {
+		// A conflict of the constraints explains more than a func that has no value.
+		if _, infeasible := r.refute(); infeasible {
+			return nil
+		}
+		return err
+	} else if err != nil {
+		return err
+	}
+	if r.problem.opaque() {
+		return r.firstOrderAlone()
+	}
+	if done, err := r.tryFirstOrder(); done || err != nil {
+		return err
+	}
+	err := r.newton()
+	if tooLarge(err) {
+		r.TooLarge = err
+		r.logf("%v", err)
+		return r.firstOrderAlone()
+	}
+	return err
+}
+
+func tooLarge(err error) bool {
+	_, noMemory := errors.AsType[*kkt.MemoryError](err)
+	return noMemory || errors.Is(err, jacobian.ErrDense)
+}
+
+// newton runs the interior point method and, if that fails, finds out why.
+func (r *run) newton() error {
+	f := r.form
+	if err := f.prepare(r.ctx); err != nil {
+		return err
+	}
+	warm := r.Start != nil
+	if warm {
+		if err := f.inferSets(r.start); err != nil {
+			return err
+		}
+	}
+	// Without totals, each market's active set is found in a few steps.
+	easy := f.linear == nil && len(r.problem.Local.Spans) == 0
+	if done, err := r.attempt(f.standard.Solve, warm || easy); done {
+		return err
+	}
+	found := r.diagnose()
+	if found == refuted {
+		return nil
+	}
+	// The first attempt may have stopped at a point that seemed too far out.
+	f.standard.Solvable = r.auxiliary || found >= solvable && f.model == nil
+	if found == relaxed || found == solvable && r.ranAway {
+		r.logf("starting again, with what is now known")
+		f.standard.ForgetScale()
+		if done, err := r.attempt(f.standard.Solve, false); done {
+			return err
+		}
+	}
+	r.logf("starting again by the proximal point method")
+	f.standard.ForgetScale()
+	if done, err := r.attempt(f.standard.Proximal, false); done || f.model == nil || r.Residual <= r.Tolerance {
+		return err
+	}
+	// A func with kinks has no Jacobian to speak of.
+	return r.lastResort()
+}
+
+// diagnose finds whether the problem can have a solution.
+func (r *run) diagnose() finding {
+	nearest, infeasible := r.refute()
+	switch {
+	case infeasible:
+		return refuted
+	case nearest == nil:
+		return undecided
+	}
+	found := solvable
+	if r.form.model == nil {
+		found = r.findUnbounded()
+	}
+	if found == refuted {
+		return refuted
+	}
+	return found.and(r.relaxRows(nearest))
+}
+
+type method func(context.Context, kkt.Point, mcp.Settings, mcp.Monitor) (kkt.Point, mcp.Status, error)
+
+// attempt runs a method from the start, and reports whether that has ended the solve.
+func (r *run) attempt(solve method, activeSetFirst bool) (done bool, err error) {
+	settings := mcp.Settings{Tolerance: r.Tolerance, Strict: r.Strict, ActiveSetFirst: activeSetFirst, Sized: r.form.linear == nil}
+	last, status, err := solve(r.ctx, r.start, settings, r)
+	switch {
+	case status == mcp.Solved, status == mcp.Exact && (!r.Strict || r.Residual <= r.Tolerance):
+		r.Status = Converged
+	case status == mcp.Exact:
+		r.Status = Rounding
+	case status == mcp.Diverged && r.form.model != nil:
+		r.Status = Diverged
+		r.refute()
+	}
+	r.ranAway = !r.form.standard.Credible(last)
+	if r.Status != Converged && r.Status != Rounding && !tooLarge(err) {
+		r.Offer(last, 0)
+	}
+	return err != nil || r.Status != Stalled || r.spent(), err
+}
+
+// conclude fills in the solution from the best point.
+func (r *run) conclude() {
+	if r.best.x == nil && r.start.X != nil {
+		r.Offer(r.start, 0)
+	}
+	if r.best.x == nil {
+		r.best = newCandidate(r.problem)
+		copy(r.best.x, r.Start)
+		copy(r.best.x, r.start.X)
+		r.X, r.Solution.Multipliers = r.best.x, r.best.multipliers
+		return
+	}
+	r.X, r.Solution.Multipliers, r.Bounds = r.best.x, r.best.multipliers, r.best.gradient
+	y := r.y
+	if missing := len(r.form.rows.low) - len(y); missing > 0 {
+		y = append(slices.Clip(y), make([]float64, missing)...)
+		r.form.rows.inferSets(r.problem.Local, y, r.X, r.withPolyhedra(r.Bounds), slices.Repeat([]float64{1}, len(r.X)))
+	}
+	r.form.boundMultipliers(r.Bounds, r.X, y)
+	if r.Status == Stalled && r.Residual <= r.Tolerance {
+		r.Status = Converged
+	}
+}
+
+// withPolyhedra returns a gradient with the part of the polyhedra's multipliers added.
+func (r *run) withPolyhedra(gradient []float64) []float64 {
+	rows := r.form.rows
+	gradient = slices.Clone(gradient)
+	for row := rows.own; row < rows.dualized; row++ {
+		rows.matrix.AddRow(gradient, r.y[row], row)
+	}
+	return gradient
+}
+
+// Sizes returns the sizes that each variable and its gradient have in this problem.
+func (s *Solution) Sizes() (variables, gradients []float64) {
+	if scale := s.form.standard.Scale; scale.Point.X != nil {
+		return scale.Point.X, scale.Value.X
+	}
+	variables = make([]float64, len(s.X))
+	for j, x := range s.X {
+		variables[j] = max(1, math.Abs(x))
+	}
+	return variables, variables
+}
