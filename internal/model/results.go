@@ -1,0 +1,48 @@
+package model
+
+import "context"
+
+// Results are what a game reports by name. Its values are the objectives and the
+// quantities: the game's first, and then each agent's in turn.
+type Results struct {
+	// Items returns the items of an agent, or those of the game for NoOwner, in the order in
+	// which they are shown. Agents may share the slice.
+	Items func(owner int) []Item
+	// Values sets dst to all the values at x, under the expectation of this game. In a
+	// sample-average game that is the average over its sample. An undefined value is NaN.
+	Values func(ctx context.Context, dst, x []float64) error
+	// Covariance is Game.Covariance for the gradient followed by the values, so each
+	// of its factors has an entry for each variable and then one for each value.
+	Covariance func(ctx context.Context, x []float64) (*Covariance, error)
+}
+
+// An ItemKind says what an item is.
+type ItemKind uint8
+
+// The kinds of item.
+const (
+	Variable ItemKind = iota
+	Objective
+	Quantity
+	Constraint
+)
+
+// An Item is a number or a vector with a name.
+type Item struct {
+	// Name is without that of the agent.
+	Name string
+	Kind ItemKind
+	// Size is the length of a vector, or 0 for a number.
+	Size int
+	// At is where the item starts among its owner's variables, values or multipliers.
+	At int
+	// A constraint with two sides has the multipliers of the upper one from At on, and
+	// those of the lower one from LowerAt on.
+	TwoSided bool
+	LowerAt  int
+	// Maximized marks an objective that is a profit.
+	Maximized bool
+}
+
+// Len returns the number of entries.
+func (it *Item) Len() int { return max(1, it.Size) }
