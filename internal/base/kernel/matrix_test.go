@@ -12,17 +12,17 @@ import (
 )
 
 // trials runs a test on each level in turn.
-func trials(count int, test func(rng *rand.Rand)) {
+func trials(test func(rng *rand.Rand)) {
 	defer Use(level)
 	rng := rand.New(rand.NewPCG(5, 5))
-	for trial := range count {
+	for trial := range 300 {
 		Use(Level(trial % 3))
 		test(rng)
 	}
 }
 
 func TestGemmDoesNotDependOnTheCut(t *testing.T) {
-	trials(300, func(rng *rand.Rand) {
+	trials(func(rng *rand.Rand) {
 		m, n, k := 2+rng.IntN(20), 2+rng.IntN(70), 1+rng.IntN(140)
 		a, b, whole := random(rng, m*k), random(rng, k*n), random(rng, m*n)
 		parts := slices.Clone(whole)
@@ -36,7 +36,7 @@ func TestGemmDoesNotDependOnTheCut(t *testing.T) {
 }
 
 func TestGemvAndSwap(t *testing.T) {
-	trials(300, func(rng *rand.Rand) {
+	trials(func(rng *rand.Rand) {
 		m, n := rng.IntN(12), rng.IntN(30)
 		a, x, y := random(rng, m*(n+1)), random(rng, n), random(rng, m+1)
 		want := slices.Clone(y)
@@ -54,7 +54,7 @@ func TestGemvAndSwap(t *testing.T) {
 }
 
 func TestSubstitute(t *testing.T) {
-	trials(300, func(rng *rand.Rand) {
+	trials(func(rng *rand.Rand) {
 		m, n := 1+rng.IntN(MaxSubstitute), 1+rng.IntN(30)
 		a, b := random(rng, m*m), mat.NewDense(m, n+1, random(rng, m*(n+1)))
 		triangle, scale := mat.NewTriDense(m, mat.Lower, slices.Clone(a)), make([]float64, m)
@@ -70,7 +70,7 @@ func TestSubstitute(t *testing.T) {
 }
 
 func TestEliminate(t *testing.T) {
-	trials(300, func(rng *rand.Rand) {
+	trials(func(rng *rand.Rand) {
 		m, n := 2+rng.IntN(12), 2+rng.IntN(25)
 		a := mat.NewDense(m, n+1, random(rng, m*(n+1)))
 		want, next := mat.DenseCopyOf(a), 1

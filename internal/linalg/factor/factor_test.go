@@ -81,7 +81,11 @@ func TestSolveAgreesWithGonum(t *testing.T) {
 	}
 }
 
+// largeShapes are shared among workers.
 func largeShapes() []shape {
+	if testing.Short() {
+		return []shape{batteries(200, 24, true), randomShape(1, 1200, 4000)}
+	}
 	return []shape{control(60), batteries(400, 24, true), batteries(200, 24, false), batteries(60, 150, true),
 		flows(12, 12), randomShape(1, 2000, 7000), cliques(40, 50), cliques(2, 420)}
 }
@@ -92,7 +96,9 @@ func TestLargeSystemsHaveTheSameBitsOnAnyWorkers(t *testing.T) {
 	for trial, s := range largeShapes() {
 		for side, symmetric := range []bool{true, false} {
 			t.Run(fmt.Sprint(s.name, "/symmetric=", symmetric), func(t *testing.T) {
-				kernel.Use(kernel.Level((trial + side) % 3))
+				if !testing.Short() {
+					kernel.Use(kernel.Level((trial + side) % 3))
+				}
 				m, b := s.system(symmetric), normal(s.order)
 				for i := 5; i < s.order; i += 97 {
 					m.diagonal[i], b[i] = math.Inf(1), 0

@@ -131,7 +131,7 @@ func (w *worker) pushColumns(index, hi int32, places []uint32) (int32, []uint32)
 		pivot := lower[at] + f.diagonal[order[k]]
 		inverse := 1 / pivot
 		if !usual(pivot, f.floor[order[k]]) {
-			pivot, inverse = w.unusualPivot(p.first, pivot)
+			_, inverse = w.unusualPivot(p.first, pivot) // nothing pulls the column, so D need not be stored
 		}
 		inverses[k] = inverse
 		below := int(p.height) - 1
