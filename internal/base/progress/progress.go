@@ -10,11 +10,20 @@ import (
 	"time"
 )
 
+const (
+	cells = 24
+	// A run that ends within firstDelay never shows its bar.
+	firstDelay = 200 * time.Millisecond
+	// redrawInterval is about as fast as a label can be read.
+	redrawInterval = 100 * time.Millisecond
+)
+
 // A Bar is safe for concurrent use. A nil Bar draws nothing.
 type Bar struct {
 	mu    sync.Mutex
 	out   io.Writer
 	next  time.Time
+	done  float64
 	width int // of what is on the line
 }
 
@@ -28,26 +37,28 @@ func New(out io.Writer) *Bar {
 	if null, _ := os.Stat(os.DevNull); err != nil || info.Mode()&os.ModeCharDevice == 0 || os.SameFile(info, null) {
 		return nil
 	}
-	// A run that ends at once never shows it.
-	return &Bar{out: out, next: time.Now().Add(200 * time.Millisecond)}
+	return &Bar{out: out, next: time.Now().Add(firstDelay)}
 }
 
-// Set shows a fraction and a label, at most ten times a second.
+// Set shows a fraction and a label. The bar never moves backwards: a fraction
+// below an earlier one, as from a worker that lags, changes only the label.
 func (b *Bar) Set(fraction float64, format string, args ...any) {
 	if b == nil {
 		return
 	}
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	if now := time.Now(); now.After(b.next) {
-		const cells = 24
-		if !(fraction > 0) {
-			fraction = 0
-		}
-		done := int(min(1, fraction) * cells)
-		b.next = now.Add(100 * time.Millisecond)
-		b.draw(fmt.Sprintf("[%s%s] %3.0f%%  %s", strings.Repeat("#", done), strings.Repeat("-", cells-done), 100*min(1, fraction), fmt.Sprintf(format, args...)))
+	if fraction > b.done { // false for NaN
+		b.done = min(fraction, 1)
 	}
+	now := time.Now()
+	visible := b.width > 0
+	if now.Before(b.next) && !(visible && b.done == 1) {
+		return
+	}
+	b.next = now.Add(redrawInterval)
+	filled := int(b.done * cells)
+	b.draw(fmt.Sprintf("[%s%s] %3d%%  %s", strings.Repeat("#", filled), strings.Repeat("-", cells-filled), int(100*b.done), fmt.Sprintf(format, args...)))
 }
 
 // Clear erases the bar.
