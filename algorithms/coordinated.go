@@ -33,7 +33,7 @@ func (m FB) Init(env *Env) (*Scheme, error) {
 		return nil, err
 	}
 	scheme, err := env.compose(p, s.Primal,
-		splitting.Full{Gradient: oracle.Gradient},
+		splitting.Full{Gradient: clipped(oracle.Gradient, s.Clip)},
 		splitting.Coordinator{Dual: s.Dual[0]})
 	if err != nil {
 		return nil, err
@@ -137,7 +137,11 @@ func (m *HSDM) selection(env *Env, p *saddle.Problem, coupling *coupled.Coupling
 
 // withCoordinator checks the named scheme's steps, and fills in those that were left out.
 func (e *Env) withCoordinator(name string, rule steps.Coordinated, s *Steps) (*saddle.Problem, error) {
-	if err := s.check(name, e.model.Agents(), stepArities{dual: single}); err != nil {
+	takes := stepArities{dual: single}
+	if rule == steps.ForwardStep {
+		takes.clip = single
+	}
+	if err := s.check(name, e.model.Agents(), takes); err != nil {
 		return nil, err
 	}
 	if e.Game.NumMultipliers() == 0 && len(s.Primal) > 0 && len(s.Dual) == 0 {

@@ -103,7 +103,7 @@ func (e *Env) stepConstants(c game.Constants) *steps.Constants {
 		offset = m.Affine.Offset
 	}
 	return &steps.Constants{
-		Constants: c.Constants, AggregateLipschitz: c.AggregateLipschitz, Coupling: c.Coupling,
+		Constants: c.Constants, AggregateLipschitz: c.AggregateLipschitz, Coupling: c.Coupling, GradientBound: c.GradientBound,
 		Scale: cmp.Or(c.Lipschitz, floats.Norm(offset, math.Inf(1)), 1),
 	}
 }

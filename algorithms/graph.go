@@ -44,7 +44,7 @@ func (m DampedFB) Init(env *Env) (*Scheme, error) {
 		return nil, err
 	}
 	scheme, err := g.compose(m,
-		splitting.Full{Gradient: g.oracle.Gradient},
+		splitting.Full{Gradient: clipped(g.oracle.Gradient, s.Clip)},
 		splitting.NodeBased{Auxiliary: s.Auxiliary, Dual: s.Dual, Gain: s.Gain})
 	if err != nil {
 		return nil, err
@@ -71,7 +71,7 @@ func (m NetworkNode) Init(env *Env) (*Scheme, error) {
 		return nil, err
 	}
 	return g.compose(m,
-		splitting.Estimates{Gradient: g.oracle.GradientAtGuesses, Gain: s.Gain},
+		splitting.Estimates{Gradient: clipped(g.oracle.GradientAtGuesses, s.Clip), Gain: s.Gain},
 		splitting.NodeBased{Auxiliary: s.Auxiliary, Dual: s.Dual})
 }
 
@@ -91,7 +91,7 @@ func (m NetworkEdge) Init(env *Env) (*Scheme, error) {
 		return nil, err
 	}
 	return g.compose(m,
-		splitting.Estimates{Gradient: g.oracle.GradientAtGuesses, Gain: s.Gain},
+		splitting.Estimates{Gradient: clipped(g.oracle.GradientAtGuesses, s.Clip), Gain: s.Gain},
 		splitting.EdgeBased{Auxiliary: s.Auxiliary[0], Dual: s.Dual})
 }
 
@@ -111,7 +111,7 @@ func (m AggregativeNode) Init(env *Env) (*Scheme, error) {
 		return nil, err
 	}
 	return g.compose(m,
-		splitting.Tracking{Gradient: g.oracle.GradientAtAggregates, Gain: s.Gain, Step: s.Tracking},
+		splitting.Tracking{Gradient: clippedAtAggregates(g.oracle.GradientAtAggregates, s.Clip), Gain: s.Gain, Step: s.Tracking},
 		splitting.NodeBased{Auxiliary: s.Auxiliary, Dual: s.Dual})
 }
 
@@ -131,7 +131,7 @@ func (m AggregativeEdge) Init(env *Env) (*Scheme, error) {
 		return nil, err
 	}
 	return g.compose(m,
-		splitting.Tracking{Gradient: g.oracle.GradientAtAggregates, Gain: s.Gain, Step: s.Tracking},
+		splitting.Tracking{Gradient: clippedAtAggregates(g.oracle.GradientAtAggregates, s.Clip), Gain: s.Gain, Step: s.Tracking},
 		splitting.EdgeBased{Auxiliary: s.Auxiliary[0], Dual: s.Dual})
 }
 
@@ -145,7 +145,7 @@ type graphRun struct {
 
 // onGraph checks the named scheme's steps and its memory, and fills in the steps that were left out.
 func (e *Env) onGraph(name string, knowledge steps.Knowledge, agreement steps.Agreement, graph *network.Graph, s *Steps) (*graphRun, error) {
-	takes := stepArities{auxiliary: perAgent, dual: perAgent, gain: single}
+	takes := stepArities{auxiliary: perAgent, dual: perAgent, gain: single, clip: single}
 	if agreement == steps.EdgeBased {
 		takes.auxiliary = single
 	}

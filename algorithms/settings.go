@@ -21,6 +21,8 @@ type Settings struct {
 
 	// Tolerance is the residual at which to stop. Without one, Solve goes on to full
 	// precision, and accepts a residual of 1e-8 or one that is all rounding.
+	// Where the expectation is not known, Run stops once the residual is below it
+	// beyond its sampling error.
 	Tolerance float64
 	// Iterations is how many Run does, counted from the start even after a
 	// resume. With a Tolerance it is a limit, by default a million. With
@@ -70,8 +72,9 @@ type Settings struct {
 	// only part of a game needs either them or all the steps.
 	Constants *game.Constants
 
-	// Resume continues a run, to the bits that it would have reached. The game,
-	// the method, the seed and the sampling must be those of that run.
+	// Resume continues a run. The game, the method, the seed and the sampling must
+	// be those of that run. The build that began it reaches the same bits as if it
+	// had never stopped; another may differ by rounding.
 	Resume *Checkpoint
 	// CheckpointFile, if set, is written at the start, at the end, and every
 	// CheckpointEvery, which is 30 seconds by default.
@@ -94,6 +97,9 @@ type Iterate struct {
 	X           []float64
 	Multipliers []float64
 	Residual    float64
+	// Progress is the share of a Run that is done. It never falls, and is 1 at the
+	// end unless the run is canceled or fails. With a tolerance it is an estimate.
+	Progress float64
 }
 
 // A SettingError says what is wrong with a field of [Settings] or of a method.
@@ -146,8 +152,8 @@ func (s *Settings) checked(g *game.Game) (Settings, error) {
 		return *s, settingError("start", "has %d entries, want %d", len(s.Start), m.Dim())
 	case s.StartMultipliers != nil && len(s.StartMultipliers) != g.NumMultipliers() && len(s.StartMultipliers) != len(m.Shared.B)+len(m.Rows.B):
 		return *s, settingError("startmultipliers", "has %d entries, want %d", len(s.StartMultipliers), g.NumMultipliers())
-	case c != nil && !(min(c.Lipschitz, c.Cocoercivity, c.AggregateLipschitz, c.Coupling) >= 0 &&
-		kernel.Finite(c.Monotonicity, c.Lipschitz, c.Cocoercivity, c.AggregateLipschitz, c.Coupling)):
+	case c != nil && !(min(c.Lipschitz, c.Cocoercivity, c.AggregateLipschitz, c.Coupling, c.GradientBound) >= 0 &&
+		kernel.Finite(c.Monotonicity, c.Lipschitz, c.Cocoercivity, c.AggregateLipschitz, c.Coupling, c.GradientBound)):
 		return *s, settingError("constants", "must be finite, and all but the monotonicity at least 0")
 	}
 	for j, v := range s.Start {

@@ -24,6 +24,11 @@ type Steps struct {
 	Gain float64
 	// Tracking is γ, the step of the aggregative schemes' guess of the average.
 	Tracking float64
+	// Clip, if not 0, bounds each entry of F̂ in iteration k by Clip·(1 + k/100).
+	// The papers have no such bound. It is chosen along with α, and only for a game
+	// that has a [game.Constants].GradientBound, where the first step would
+	// otherwise leap far away. [PPP] and [HSDM] take none.
+	Clip float64
 
 	// Guaranteed chooses the largest steps that the theorem covers. They are
 	// often a thousand times too small to be useful.
@@ -34,7 +39,7 @@ type Steps struct {
 }
 
 // stepArities says how a scheme takes each step. All take α per agent.
-type stepArities struct{ auxiliary, dual, gain, tracking arity }
+type stepArities struct{ auxiliary, dual, gain, tracking, clip arity }
 
 type arity int
 
@@ -62,6 +67,7 @@ func (s *Steps) check(name string, agents int, takes stepArities) error {
 		{"dual", s.Dual, takes.dual},
 		{"gain", scalar(s.Gain), takes.gain},
 		{"tracking", scalar(s.Tracking), takes.tracking},
+		{"clip", scalar(s.Clip), takes.clip},
 	} {
 		n := len(f.values)
 		switch {

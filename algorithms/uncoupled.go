@@ -29,11 +29,13 @@ type SFB struct {
 	// Step is t_k: one schedule, or one for each agent. The default vanishes if
 	// there is noise and the batch is fixed, and is otherwise constant.
 	Step []splitting.Schedule
+	// Clip bounds the entries of F̂, as in [Steps].
+	Clip float64
 }
 
 // Init implements [Method].
 func (m SFB) Init(env *Env) (*Scheme, error) {
-	u, err := env.uncoupled("sfb", steps.Gradient, &m.Step, nil)
+	u, err := env.uncoupled("sfb", steps.Gradient, &m.Step, nil, &m.Clip)
 	if err != nil {
 		return nil, err
 	}
@@ -46,25 +48,28 @@ func (m SFB) Init(env *Env) (*Scheme, error) {
 type SEG struct {
 	// Step is t_k, as in [SFB].
 	Step []splitting.Schedule
+	// Clip bounds the entries of F̂, as in [Steps].
+	Clip float64
 }
 
 // Init implements [Method].
 func (m SEG) Init(env *Env) (*Scheme, error) {
-	u, err := env.uncoupled("seg", steps.Extragradient, &m.Step, nil)
+	u, err := env.uncoupled("seg", steps.Extragradient, &m.Step, nil, &m.Clip)
 	if err != nil {
 		return nil, err
 	}
-	fresh, err := env.oracle(u.batch)
+	oracle, err := env.oracle(u.batch)
 	if err != nil {
 		return nil, err
 	}
+	fresh := clipped(oracle.Gradient, m.Clip)
 	y := make([]float64, u.dim)
 	predict := u.proximalGradient(u.gradient)
 	atPrediction := func(dst, x []float64, k int) error {
 		if err := predict(y, x, k); err != nil { // y = prox(x − tF̂(x))
 			return err
 		}
-		return fresh.Gradient(dst, y, k) // F̂(y)
+		return fresh(dst, y, k) // F̂(y)
 	}
 	return u.scheme(m, env.Start, u.proximalGradient(atPrediction)), nil
 }
@@ -76,11 +81,13 @@ func (m SEG) Init(env *Env) (*Scheme, error) {
 type SPRG struct {
 	// Step is t_k, as in [SFB].
 	Step []splitting.Schedule
+	// Clip bounds the entries of F̂, as in [Steps].
+	Clip float64
 }
 
 // Init implements [Method].
 func (m SPRG) Init(env *Env) (*Scheme, error) {
-	u, err := env.uncoupled("sprg", steps.Reflected, &m.Step, nil)
+	u, err := env.uncoupled("sprg", steps.Reflected, &m.Step, nil, &m.Clip)
 	if err != nil {
 		return nil, err
 	}
@@ -110,11 +117,13 @@ type Tikhonov struct {
 	Step []splitting.Schedule
 	// Regularization is ε_k.
 	Regularization splitting.Schedule
+	// Clip bounds the entries of F̂, as in [Steps].
+	Clip float64
 }
 
 // Init implements [Method].
 func (m Tikhonov) Init(env *Env) (*Scheme, error) {
-	u, err := env.uncoupled("tik", steps.Regularized, &m.Step, &m.Regularization)
+	u, err := env.uncoupled("tik", steps.Regularized, &m.Step, &m.Regularization, &m.Clip)
 	if err != nil {
 		return nil, err
 	}
@@ -137,6 +146,8 @@ type RSSA struct {
 	Regularization splitting.Schedule
 	// Radius is the ball's, δ_k.
 	Radius splitting.Schedule
+	// Clip bounds the entries of F̂, as in [Steps].
+	Clip float64
 }
 
 // smoothingStream takes an agent's place in the address of u's draws. No agent has this number.
@@ -144,7 +155,7 @@ const smoothingStream = -1
 
 // Init implements [Method].
 func (m RSSA) Init(env *Env) (*Scheme, error) {
-	u, err := env.uncoupled("rssa", steps.Regularized, &m.Step, &m.Regularization)
+	u, err := env.uncoupled("rssa", steps.Regularized, &m.Step, &m.Regularization, &m.Clip)
 	if err != nil {
 		return nil, err
 	}
@@ -176,9 +187,9 @@ type uncoupledRun struct {
 var errOneProcess = errors.New("algorithms: this method runs in one process only")
 
 // uncoupled checks the named scheme's step, and fills it in if it was left out.
-// It does the same for ε_k, which is nil if the scheme has none.
-func (e *Env) uncoupled(name string, rule steps.Uncoupled, step *[]splitting.Schedule, epsilon *splitting.Schedule) (*uncoupledRun, error) {
-	if err := checkSchedules(*step, e.model.Agents()); err != nil {
+// It does the same for the clip, and for ε_k, which is nil if the scheme has none.
+func (e *Env) uncoupled(name string, rule steps.Uncoupled, step *[]splitting.Schedule, epsilon *splitting.Schedule, clip *float64) (*uncoupledRun, error) {
+	if err := cmp.Or(checkSchedules(*step, e.model.Agents()), checkClip(*clip)); err != nil {
 		return nil, err
 	}
 	stepGiven := len(*step) > 0
@@ -193,6 +204,7 @@ func (e *Env) uncoupled(name string, rule steps.Uncoupled, step *[]splitting.Sch
 	if !stepGiven {
 		batchGrows := e.settings.Batch.Power > 0 || e.settings.Batch.Ratio > 1
 		*step = []splitting.Schedule{rule.Default(constants, e.noisy() && !batchGrows)}
+		*clip = cmp.Or(*clip, constants.GradientBound)
 	}
 	if epsilonMissing {
 		*epsilon = steps.Regularization(constants)
@@ -216,7 +228,7 @@ func (e *Env) uncoupled(name string, rule steps.Uncoupled, step *[]splitting.Sch
 	if err != nil {
 		return nil, err
 	}
-	u.gradient = oracle.Gradient
+	u.gradient = clipped(oracle.Gradient, *clip)
 	problem, err := e.Problem(nil)
 	if err != nil {
 		return nil, err

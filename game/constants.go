@@ -20,12 +20,18 @@ type Constants struct {
 	// Coupling is the norm of F's Jacobian without the agents' own blocks. For a
 	// [Spec] it is the Lipschitz constant.
 	Coupling float64
+	// GradientBound is 0 unless a game of funcs is far steeper on the way to its
+	// equilibrium than near it, as a contest is where all bids are 0. The other
+	// constants then hold only near the equilibrium, where the entries of a sampled
+	// gradient seldom pass this bound. Steps chosen from them need F̂ clipped to it.
+	GradientBound float64
 }
 
 // Constants returns the constants of a game that is all here. Those of a game
 // given by coefficients are computed, without any dense eigenvalue problem.
 // Those of a game given by funcs are estimated as by [operator.Estimate], in the
-// local sets: around a start, which may be nil for the origin, and around the equilibrium.
+// local sets: near the equilibrium, and on the way there from a start, which may be
+// nil for the origin. If no equilibrium is found, they are estimated around the start.
 // If the context is cancelled first, the error is the context's.
 func (g *Game) Constants(ctx context.Context, around []float64) (Constants, error) {
 	if around == nil {

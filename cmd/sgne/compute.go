@@ -1,10 +1,8 @@
 package main
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
-	"math"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -87,12 +85,7 @@ func (in *invocation) compute(g *game.Game, name string, bar *progress.Bar, do f
 			if err := record(it); err != nil {
 				return err
 			}
-			// With no number of iterations, go by the digits of the residual gained.
-			done := math.Log(curve.Points[0].Mean/it.Residual) / math.Log(curve.Points[0].Mean/cmp.Or(s.Tolerance, 1e-8))
-			if s.Iterations > 0 {
-				done = float64(it.Iteration) / float64(s.Iterations)
-			}
-			bar.Set(done, "iteration %d, residual %.2e", it.Iteration, it.Residual)
+			bar.Set(it.Progress, "iteration %d, residual %.2e", it.Iteration, it.Residual)
 			return nil
 		}
 	}

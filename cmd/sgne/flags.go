@@ -130,6 +130,7 @@ func (o *options) runFlags(f *flagSet) {
 	step("dual", "σ", "the step of λ", perAgent(&o.steps.Dual))
 	step("gain", "c", "the weight of disagreement", positive(&o.steps.Gain))
 	step("tracking", "γ", "the step of the guess of the average", positive(&o.steps.Tracking))
+	step("clip", "B", "bound each entry of the gradient by B(1 + k/100)", positive(&o.steps.Clip))
 	step("damping", "δ", "in (0, 1] (default 1)", positive(&o.damping))
 	step("guaranteed", "", "choose the steps that the theorem covers, which are slow", boolean(&o.steps.Guaranteed))
 	step("scaled", "", "the steps apply to constraints scaled to unit size, as chosen steps do", boolean(&o.steps.Scaled))

@@ -17,25 +17,25 @@ type method struct {
 	build         func(o *options, g *network.Graph) algorithms.Method
 }
 
-const graphFlags = "primal auxiliary dual gain"
+const graphFlags = "primal auxiliary dual gain clip"
 
 var methods = []method{
-	{"sfb", "forward–backward, no shared constraints", "step", func(o *options, _ *network.Graph) algorithms.Method {
-		return algorithms.SFB{Step: o.schedules()}
+	{"sfb", "forward–backward, no shared constraints", "step clip", func(o *options, _ *network.Graph) algorithms.Method {
+		return algorithms.SFB{Step: o.schedules(), Clip: o.steps.Clip}
 	}},
-	{"seg", "extragradient, no shared constraints", "step", func(o *options, _ *network.Graph) algorithms.Method {
-		return algorithms.SEG{Step: o.schedules()}
+	{"seg", "extragradient, no shared constraints", "step clip", func(o *options, _ *network.Graph) algorithms.Method {
+		return algorithms.SEG{Step: o.schedules(), Clip: o.steps.Clip}
 	}},
-	{"tik", "Tikhonov, no shared constraints", "step regularization", func(o *options, _ *network.Graph) algorithms.Method {
-		return algorithms.Tikhonov{Step: o.schedules(), Regularization: o.regularization}
+	{"tik", "Tikhonov, no shared constraints", "step regularization clip", func(o *options, _ *network.Graph) algorithms.Method {
+		return algorithms.Tikhonov{Step: o.schedules(), Regularization: o.regularization, Clip: o.steps.Clip}
 	}},
-	{"rssa", "smoothed Tikhonov, no shared constraints", "step regularization radius", func(o *options, _ *network.Graph) algorithms.Method {
-		return algorithms.RSSA{Step: o.schedules(), Regularization: o.regularization, Radius: o.radius}
+	{"rssa", "smoothed Tikhonov, no shared constraints", "step regularization radius clip", func(o *options, _ *network.Graph) algorithms.Method {
+		return algorithms.RSSA{Step: o.schedules(), Regularization: o.regularization, Radius: o.radius, Clip: o.steps.Clip}
 	}},
-	{"sprg", "reflected gradient, no shared constraints", "step", func(o *options, _ *network.Graph) algorithms.Method {
-		return algorithms.SPRG{Step: o.schedules()}
+	{"sprg", "reflected gradient, no shared constraints", "step clip", func(o *options, _ *network.Graph) algorithms.Method {
+		return algorithms.SPRG{Step: o.schedules(), Clip: o.steps.Clip}
 	}},
-	{"fb", "forward–backward with a coordinator", "primal dual", func(o *options, _ *network.Graph) algorithms.Method {
+	{"fb", "forward–backward with a coordinator", "primal dual clip", func(o *options, _ *network.Graph) algorithms.Method {
 		return algorithms.FB{Steps: o.steps}
 	}},
 	{"ppp", "proximal point with a coordinator", "primal dual", func(o *options, _ *network.Graph) algorithms.Method {

@@ -65,7 +65,8 @@ type Snapshot struct {
 	State     []float64 `json:"-"`
 }
 
-// Constants are η, ℓ, β, ℓ_u, the coupling, and 1 if F is symmetric.
+// Constants are η, ℓ, β, ℓ_u, the coupling, 1 if F is symmetric and, unless it is
+// 0, the gradient bound.
 type Constants []float64
 
 // Pack returns the stored form of constants, which may be nil.
@@ -77,18 +78,27 @@ func Pack(c *game.Constants) Constants {
 	if c.Symmetric {
 		symmetric = 1
 	}
-	return Constants{c.Monotonicity, c.Lipschitz, c.Cocoercivity, c.AggregateLipschitz, c.Coupling, symmetric}
+	packed := Constants{c.Monotonicity, c.Lipschitz, c.Cocoercivity, c.AggregateLipschitz, c.Coupling, symmetric}
+	if c.GradientBound != 0 {
+		packed = append(packed, c.GradientBound)
+	}
+	return packed
 }
 
 // Unpack returns the constants, or nil if none were stored.
 func (c Constants) Unpack() *game.Constants {
-	if len(c) != 6 {
+	const required = 6
+	if len(c) < required {
 		return nil
 	}
-	return &game.Constants{
+	unpacked := &game.Constants{
 		Constants:          operator.Constants{Monotonicity: c[0], Lipschitz: c[1], Cocoercivity: c[2], Symmetric: c[5] == 1},
 		AggregateLipschitz: c[3], Coupling: c[4],
 	}
+	if len(c) > required {
+		unpacked.GradientBound = c[required]
+	}
+	return unpacked
 }
 
 // Save writes the checkpoint to a file, whole or not at all.

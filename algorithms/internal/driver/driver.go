@@ -2,7 +2,7 @@
 // recording and checkpoints, and knows no one scheme.
 //
 // A run alternates between a synchronisation, at which it decides whether to stop
-// (stop.go), and a stretch of steps (run.go).
+// (stop.go), and a stretch of steps (run.go). What it says of its accuracy is in verdict.go.
 package driver
 
 import (
@@ -119,6 +119,7 @@ type Iterate struct {
 	X           []float64
 	Multipliers []float64
 	Residual    float64
+	Progress    float64
 }
 
 // An Outcome is how a run ended, with the last iterate that all processes reached.

@@ -17,13 +17,14 @@ func (r *run) recordStride() int {
 func (r *run) recordDue() bool { return r.shard.Recording.On && r.now.Iteration%r.recordStride() == 0 }
 
 // record gives the recorder the iterate that the monitor read last, unless it has had it.
-func (r *run) record() error {
+func (r *run) record(status Status) error {
 	if r.Recorder == nil || !r.shard.IsRoot() || r.monitor.recorded {
 		return nil
 	}
 	r.monitor.recorded = true
 	it := r.monitor.last
 	it.Elapsed = r.stepping
+	it.Progress = r.updateProgress(status)
 	if err := CallRecorder(r.Recorder, it); err != nil {
 		return fmt.Errorf("algorithms: iteration %d: recorder: %w", it.Iteration, err)
 	}

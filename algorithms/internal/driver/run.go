@@ -5,12 +5,14 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"slices"
 	"sync/atomic"
 	"time"
 
 	"github.com/sgne-go/sgne/algorithms/internal/checkpoint"
 	"github.com/sgne-go/sgne/algorithms/internal/fingerprint"
 	"github.com/sgne-go/sgne/algorithms/internal/protocol"
+	"github.com/sgne-go/sgne/algorithms/internal/residual"
 	"github.com/sgne-go/sgne/game"
 	"github.com/sgne-go/sgne/internal/base/kernel"
 	"github.com/sgne-go/sgne/internal/model"
@@ -33,7 +35,12 @@ type run struct {
 	env     *Env
 	scheme  *Scheme
 	monitor *monitor
+	meter   *residual.Meter
 	limits  limits
+
+	// estimate is the last residual that was checked on a sample.
+	estimate residual.Estimate
+	progress progress
 
 	now, spare checkpoint.Snapshot // the iterate, and room for the next
 	stepping   time.Duration       // the time spent in steps
@@ -50,7 +57,7 @@ type run struct {
 
 // Run does a job. The outcome is nil only if the run could not start.
 func Run(ctx context.Context, job *Job) (*Outcome, error) {
-	r := &run{Job: job, ctx: ctx}
+	r := &run{Job: job, ctx: ctx, progress: progress{began: time.Now()}}
 	outcome, err := r.drive()
 	if job.Transport != nil && !r.allKnow {
 		job.Transport.Abort(err)
@@ -76,7 +83,7 @@ func (r *run) drive() (*Outcome, error) {
 		}
 		if r.shard.Alone() {
 			// The last finite iterate is still here, to be measured and saved.
-			err = errors.Join(err, r.conclude())
+			err = errors.Join(err, r.conclude(status))
 		}
 		return r.outcome(status, err)
 	}
@@ -105,10 +112,14 @@ func (r *run) prepare(stepContext context.Context) (err error) {
 	if r.Constants == nil && r.Resume != nil {
 		r.env.Constants = r.Resume.Constants.Unpack()
 	}
-	if r.monitor, err = newMonitor(stepContext, r.shard, r.Seed, r.Workers); err != nil {
+	// A run that was canceled still measures its last iterate.
+	if r.meter, err = residual.NewMeter(context.WithoutCancel(r.ctx), r.shard.Game, r.shard.Peers, r.Seed, r.Workers); err != nil {
 		return err
 	}
-	if err := r.setStart(); err != nil {
+	r.monitor = newMonitor(r.shard)
+	r.env.StartMultipliers = make([]float64, r.Game.NumMultipliers())
+	copy(r.env.StartMultipliers, r.StartMultipliers)
+	if r.env.Start, err = r.startOf(r.shard.Game); err != nil {
 		return err
 	}
 	if r.scheme, err = r.Init(r.env); err != nil {
@@ -163,22 +174,19 @@ func (r *run) addSharedSettings(f fingerprint.Fingerprint) {
 	}
 }
 
-// setStart sets x⁰, by default the point of the local sets nearest the origin, and λ⁰.
-func (r *run) setStart() error {
-	e := r.env
-	lo, hi := r.shard.Variables()
-	e.StartMultipliers = make([]float64, r.Game.NumMultipliers())
-	copy(e.StartMultipliers, r.StartMultipliers)
-	e.Start = make([]float64, hi-lo)
+// startOf returns x⁰ for the agents that a game hosts. The default is the point of
+// the local sets nearest the origin.
+func (r *run) startOf(g *game.Game) ([]float64, error) {
+	m := model.Of(g)
+	lo, hi := m.Starts[m.First], m.Starts[m.Last]
 	if r.Start != nil {
-		copy(e.Start, r.Start[lo:])
-		return nil
+		return slices.Clone(r.Start[lo:hi]), nil
 	}
-	err := r.shard.Model.Local.Project(e.Start, make([]float64, hi-lo), lo)
-	if err != nil {
-		clear(e.Start)
+	start := make([]float64, hi-lo)
+	if err := m.Local.Project(start, make([]float64, hi-lo), lo); err != nil {
+		return nil, err
 	}
-	return err
+	return start, nil
 }
 
 // advance takes up to some steps. It returns a status if one of them ends the run.
@@ -243,8 +251,8 @@ func (r *run) failure(err error) (Status, error) {
 }
 
 // conclude measures, records and saves the iterate of a single process whose step has failed.
-func (r *run) conclude() error {
-	return errors.Join(r.monitor.read(r.scheme, r.now, true), r.record(), r.save())
+func (r *run) conclude(status Status) error {
+	return errors.Join(r.monitor.read(r.scheme, r.now, true), r.measure(), r.record(status), r.save())
 }
 
 // outcomeOfSetUp returns the start as the outcome if set-up was interrupted or a
@@ -260,6 +268,12 @@ func (r *run) outcomeOfSetUp(err error) (*Outcome, error) {
 }
 
 func (r *run) outcome(status Status, err error) (*Outcome, error) {
+	switch status {
+	case Completed:
+		r.warnIfFar()
+	case Limit:
+		r.warnIfUndecided()
+	}
 	o := &Outcome{
 		Status: status, Iterate: r.monitor.last, HasAllX: r.allKnow || r.shard.IsRoot(),
 		SampleAverage: !r.shard.Known, Warnings: r.env.Warnings, Traffic: r.traffic,

@@ -37,9 +37,6 @@ type limits struct {
 
 func (r *run) chooseLimits() limits {
 	noisy := len(r.env.Batches) > 0
-	if r.Tolerance > 0 && !r.shard.Known {
-		r.env.Warn(fmt.Sprintf("the residual is measured on %d draws, so a tolerance below their error will not be met", monitorSamples))
-	}
 	switch {
 	case r.Iterations > 0:
 		return limits{iterations: r.Iterations, tolerance: r.Tolerance}
@@ -79,13 +76,22 @@ func (r *run) synchronize() (status Status, steps int, cause error) {
 			return fail(err)
 		}
 	}
-	if check && r.monitor.last.Residual <= r.limits.tolerance {
+	converged := false
+	if check {
+		converged, err = r.meetsTolerance(r.drawsToMeasure(ends, signals))
+	} else if measure {
+		err = r.measure()
+	}
+	if err != nil {
+		return fail(err)
+	}
+	if converged {
 		status, cause = Converged, nil
 		ends = true
 	}
 
 	if ends || r.recordDue() {
-		if err := r.record(); err != nil {
+		if err := r.record(status); err != nil {
 			return Failed, 0, err
 		}
 	}

@@ -17,7 +17,7 @@ import (
 )
 
 // version changes whenever the schemes or the driver change what they send.
-const version = 1
+const version = 2
 
 // A Shard is one process's place in a run.
 type Shard struct {

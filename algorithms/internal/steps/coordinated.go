@@ -58,6 +58,8 @@ func (rule Coordinated) Choose(s *Sizes, p *saddle.Problem, c *Constants, name s
 	if rule == ProximalStep {
 		margin = c.Coupling + max(0, -c.Monotonicity)
 		slack = defaultSlack * c.Scale
+	} else {
+		s.chooseClip(c)
 	}
 	if len(s.Primal) == 0 {
 		if len(s.Dual) > 0 {

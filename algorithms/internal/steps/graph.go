@@ -90,6 +90,7 @@ func (g Graph) Choose(s *Sizes, p *saddle.Problem, c *Constants, name string) (w
 	if c == nil {
 		return nil, nil
 	}
+	s.chooseClip(c)
 	t := &theorem{Graph: g, problem: p, constants: c}
 	switch {
 	case s.Guaranteed:

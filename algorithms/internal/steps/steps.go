@@ -4,6 +4,7 @@
 package steps
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 
@@ -18,6 +19,8 @@ type Constants struct {
 	operator.Constants
 	// AggregateLipschitz is ℓ_u, and Coupling is ‖C‖.
 	AggregateLipschitz, Coupling float64
+	// GradientBound is the clip that steps need if they are chosen from these constants.
+	GradientBound float64
 	// Scale is ℓ or, where F is constant, its size. It is positive, and has the
 	// units of the costs.
 	Scale float64
@@ -43,6 +46,7 @@ type Sizes struct {
 	Dual      []float64 // σ
 	Gain      float64   // c
 	Tracking  float64   // γ
+	Clip      float64
 
 	Guaranteed, Scaled bool
 }
@@ -50,6 +54,14 @@ type Sizes struct {
 // given reports whether any step is set.
 func (s *Sizes) given() bool {
 	return len(s.Primal)+len(s.Auxiliary)+len(s.Dual) > 0 || s.Gain+s.Tracking > 0
+}
+
+// chooseClip fills in the clip of a forward step, before α is chosen. A given α
+// runs as its paper has it.
+func (s *Sizes) chooseClip(c *Constants) {
+	if len(s.Primal) == 0 {
+		s.Clip = cmp.Or(s.Clip, c.GradientBound)
+	}
 }
 
 // outsideBound returns the warning about one agent's step.
