@@ -5,19 +5,19 @@ import (
 	"fmt"
 
 	"github.com/sgne-go/sgne/internal/base/kernel"
-	"github.com/sgne-go/sgne/internal/model"
 	"github.com/sgne-go/sgne/internal/solver"
 	"github.com/sgne-go/sgne/sampler"
 )
 
-// A Residual measures how far (x, λ) is from a variational equilibrium, in the
-// units of the game. All its parts are zero at one, and only there.
+// A Residual measures how far (x, λ) is from an equilibrium, in the units of the
+// game. All its parts are zero at one, and only there.
 type Residual struct {
-	// Stationarity is ‖x − prox_g(x − F(x) − Aᵀλ)‖∞.
+	// Stationarity is ‖x − prox_g(x − F(x) − Aᵀλ)‖∞. A has the gradient of each
+	// constraint as a row; that of an agent's own is taken in its variables alone.
 	Stationarity float64
-	// Feasibility is the worst violation of a shared constraint.
+	// Feasibility is the worst violation of a constraint, shared or owned.
 	Feasibility float64
-	// Complementarity is the worst |min(λ, slack)| of a shared inequality.
+	// Complementarity is the worst |min(λ, slack)| of an inequality.
 	Complementarity float64
 }
 
@@ -26,32 +26,39 @@ func (r Residual) Max() float64 { return max(r.Stationarity, r.Feasibility, r.Co
 
 // Residual measures a point under the exact expectation. If that is not known
 // the error is [ErrNoExpectation]: use a [Game.SampleAverage].
+//
+// The multipliers are those of the shared constraints, and then those of each
+// agent's own in turn. If the latter are left out, the ones that fit best stand in.
 func (g *Game) Residual(ctx context.Context, x, multipliers []float64) (Residual, error) {
 	if err := g.checkPoint(x); err != nil {
 		return Residual{}, err
 	}
-	if len(multipliers) != g.NumMultipliers() || !kernel.Finite(multipliers...) {
-		return Residual{}, fmt.Errorf("game: want %d finite multipliers, got %d", g.NumMultipliers(), len(multipliers))
+	p := solver.ProblemOf(g.m)
+	shared, all := g.NumMultipliers(), p.NumMultipliers()
+	if len(multipliers) != shared && len(multipliers) != all || !kernel.Finite(multipliers...) {
+		if all > shared {
+			return Residual{}, fmt.Errorf("game: want %d finite multipliers, or %d with the agents' own, got %d", shared, all, len(multipliers))
+		}
+		return Residual{}, fmt.Errorf("game: want %d finite multipliers, got %d", shared, len(multipliers))
 	}
 	oracle, err := g.NewOracle(ctx, Sampling{Mode: sampler.Mean, Workers: 1})
 	if err != nil {
 		return Residual{}, err
 	}
-	gradient := make([]float64, len(x))
-	if err := oracle.Gradient(gradient, x, 0); err != nil {
+	// The oracle stands in for every form of F, so that a run's own measure has the same bits.
+	p.Market, p.Affine = nil, nil
+	p.Gradient = func(dst, x []float64) error { return oracle.Gradient(dst, x, 0) }
+	stationarity, feasibility, complementarity, err := p.Measure(ctx, x, multipliers)
+	if err != nil {
 		return Residual{}, err
 	}
-	var r Residual
-	sum := make([]float64, 2*len(multipliers))
-	g.m.Shared.Accumulate(sum, x, 0)
-	r.Feasibility, r.Complementarity = g.m.Shared.Slackness(sum, multipliers)
-	r.Stationarity, err = model.Stationarity(&g.m.Local, &g.m.Shared, x, gradient, multipliers, 0)
-	return r, err
+	return Residual{Stationarity: stationarity, Feasibility: feasibility, Complementarity: complementarity}, nil
 }
 
-// Conflict returns shared constraints that no point of the local sets meets
-// together, by a certificate, or nil if it finds none. It ignores balls and the
-// sets known only by their prox.
+// Conflict returns constraints that no point of the local sets meets together, by
+// a certificate, or nil if it finds none. The shared ones have the numbers of
+// their multipliers, and each agent's own follow in turn. It ignores the sets
+// known only by their prox.
 func (g *Game) Conflict(ctx context.Context) ([]int, error) {
 	if err := g.checkPoint(make([]float64, g.Dim())); err != nil {
 		return nil, err

@@ -12,7 +12,6 @@ import (
 	"gonum.org/v1/gonum/integrate/quad"
 
 	"github.com/sgne-go/sgne/internal/base/box"
-	"github.com/sgne-go/sgne/internal/linalg/sparse"
 	"github.com/sgne-go/sgne/internal/model"
 	"github.com/sgne-go/sgne/internal/solver"
 )
@@ -22,8 +21,8 @@ type Response struct {
 	// Cost is the agent's expected cost at x, with any l1 term. It is NaN if the
 	// agent has no cost func.
 	Cost float64
-	// X is the agent's best decision within its local set and the shared
-	// constraints, each of which is relaxed as far as x violates it.
+	// X is the agent's best decision within its local set, its own constraints and
+	// the shared ones. Each constraint is relaxed as far as x violates it.
 	X []float64
 	// Gain is how much X lowers the cost: 0 at an equilibrium, +Inf if there is
 	// no bound, and NaN if the best decision was not found.
@@ -37,40 +36,22 @@ func (g *Game) BestResponses(ctx context.Context, x []float64) ([]Response, erro
 	if err := g.checkMean(x); err != nil {
 		return nil, err
 	}
-	x = slices.Clone(x) // each agent's part changes while it responds
+	alone := newDeviation(g.m, x)
 	responses := make([]Response, g.Agents())
-	sum := make([]float64, 2*g.NumMultipliers())
-	g.m.Shared.Accumulate(sum, x, 0)
-	err := g.eachAgent(ctx, x, func(w *work, i int, own, others []float64) (err error) {
-		responses[i], err = g.respond(w, own, others, g.ownConstraints(i, own, sum))
+	// Each agent's part of the copy changes while it responds.
+	err := g.eachAgent(ctx, slices.Clone(x), func(w *work, i int, own, others []float64) error {
+		rows, err := alone.rows(i)
+		if err != nil {
+			return err
+		}
+		p := &solver.Problem{Local: g.m.Local.Restrict(g.Span(i)), Shared: alone.shared(i), Rows: rows, Starts: []int{0, len(own)}}
+		responses[i], err = g.respond(w, p, own, others)
 		return err
 	})
 	if err != nil {
 		return nil, fmt.Errorf("game: %w", err)
 	}
 	return responses, nil
-}
-
-// ownConstraints returns the shared rows that an agent is in, with the others' parts moved to the right.
-func (g *Game) ownConstraints(agent int, own, sum []float64) *model.Shared {
-	all := &g.m.Shared
-	block := all.ByVariable.Slice(g.Span(agent))
-	rows := slices.Compact(slices.Sorted(slices.Values(block.Index)))
-	s := &model.Shared{B: make([]float64, len(rows))}
-	s.ByVariable = sparse.FromEntries(len(own), len(rows), func(add func(i, j int, v float64)) {
-		block.Each(func(j, r int, v float64) {
-			place, _ := slices.BinarySearch(rows, int32(r))
-			add(j, place, v)
-		})
-	})
-	s.ByVariable.MulTrans(s.B, own)
-	for place, r := range rows {
-		if int(r) < all.Inequalities {
-			s.B[place] += max(0, all.B[r]-sum[2*r]-sum[2*r+1])
-			s.Inequalities++
-		}
-	}
-	return s
 }
 
 const (
@@ -84,7 +65,8 @@ const (
 	envelopeStep = 1e-6
 )
 
-func (g *Game) respond(w *work, own, others []float64, shared *model.Shared) (Response, error) {
+// respond solves an agent's problem, which has all but its gradient.
+func (g *Game) respond(w *work, p *solver.Problem, own, others []float64) (Response, error) {
 	i := w.agent
 	start := slices.Clone(own)
 	lo, hi := g.Span(i)
@@ -102,23 +84,33 @@ func (g *Game) respond(w *work, own, others []float64, shared *model.Shared) (Re
 		}
 	}
 	defer move(start)
-	p := &solver.Problem{Local: g.m.Local.Restrict(lo, hi), Shared: shared, Gradient: func(dst, y []float64) error {
+	gradient := func(dst, y []float64) error {
 		move(y)
 		return g.costs.gradient(w, i, dst, own, others, &expectation)
-	}}
+	}
 	cost, err := g.costs.cost(w, i, own, others)
 	if errors.Is(err, errNoCost) {
 		cost = math.NaN()
 	} else if err != nil {
 		return Response{}, err
 	}
-	s, err := solver.Solve(w.ctx, p, solver.Options{Tolerance: responseTolerance, Start: start})
+	if b, ok := g.costs.(*builtin); ok {
+		origin := make([]float64, len(own))
+		p.Affine = &model.Affine{Matrix: b.ownBlock(i), Offset: make([]float64, len(own))}
+		if err := gradient(p.Affine.Offset, origin); err != nil {
+			return Response{}, err
+		}
+	} else {
+		p.Gradient = gradient
+	}
+	// One worker, since the gradient moves the agent's part of x.
+	s, err := solver.Solve(w.ctx, p, solver.Options{Tolerance: responseTolerance, Start: start, Workers: 1})
 	r := Response{Cost: cost + penalty(&p.Local.Box, start), X: s.X, Gain: math.NaN()}
 	switch {
 	case err != nil:
-	case s.Status == solver.Diverged:
+	case s.Status == solver.Diverged || s.Status == solver.Unbounded:
 		r.Gain = math.Inf(1)
-	case s.Status == solver.Converged || s.Status == solver.Rounding:
+	case s.Status == solver.Converged:
 		var smooth, local float64
 		smooth, local, err = descent(p, start, s.X)
 		if err == nil && !math.IsNaN(cost) {
@@ -157,7 +149,7 @@ func descent(p *solver.Problem, x, y []float64) (smooth, local float64, err erro
 			return floats.Dot(slope, step)
 		}, 0, 1, quadratureNodes, nil, 0)
 	}
-	smooth = fall(func() error { return p.Gradient(slope, at) })
+	smooth = fall(func() error { return p.Evaluate(slope, at) })
 	local = fall(func() (err error) {
 		for _, span := range p.Local.Spans {
 			own, out := at[span.Lo:span.Hi], slope[span.Lo:span.Hi]

@@ -5,7 +5,6 @@ package polyhedron
 import (
 	"context"
 	"math"
-	"slices"
 	"sync"
 
 	"gonum.org/v1/gonum/floats"
@@ -24,6 +23,10 @@ var ErrEmpty = dualqp.ErrEmpty
 // denseLimit is the number of variables up to which the active-set method, whose
 // work grows with their cube, is the faster.
 const denseLimit = 200
+
+// tolerance is tighter than that of any run which projects on the set. The solver
+// goes on to a small relative error, and stops at rounding if that comes first.
+const tolerance = 1e-10
 
 // A Set is immutable, and safe for concurrent use.
 type Set struct {
@@ -73,7 +76,7 @@ func (s *Set) Project(dst, x []float64) error {
 	}
 	p := *s.problem()
 	p.Affine = &model.Affine{Matrix: p.Affine.Matrix, Offset: floats.ScaleTo(make([]float64, len(x)), -1, x)}
-	solution, err := solver.Solve(context.Background(), &p, solver.Options{Tolerance: s.tolerance(x)})
+	solution, err := solver.Solve(context.Background(), &p, solver.Options{Tolerance: tolerance, Workers: 1})
 	switch {
 	case err != nil:
 		return err
@@ -123,8 +126,4 @@ func (s *Set) newProblem() *solver.Problem {
 	}
 	local := &model.Local{Box: box.Box{Lower: s.Lower, Upper: s.Upper}}
 	return &solver.Problem{Local: local, Shared: shared, Affine: &model.Affine{Matrix: identity}}
-}
-
-func (s *Set) tolerance(x []float64) float64 {
-	return 1e-9 * max(1, slices.Max(x))
 }
