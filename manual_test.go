@@ -52,7 +52,7 @@ func TestTheManualsGamesSolve(t *testing.T) {
 	text := pages(t)["docs/files.md"]
 	data := regexp.MustCompile("(?s)```csv\n(.*?)```").FindStringSubmatch(text)
 	games := regexp.MustCompile("(?s)```json\n(.*?)```").FindAllStringSubmatch(text, -1)
-	require.Len(t, games, 3)
+	require.Len(t, games, 4)
 	for i, match := range games {
 		path := filepath.Join(filepath.Dir(testutil.WriteFile(t, "prices.csv", data[1])), fmt.Sprint(i, ".json"))
 		require.NoError(t, os.WriteFile(path, []byte(match[1]), 0o600))

@@ -5,30 +5,36 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"maps"
 	"math"
+	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/sgne-go/sgne/algorithms"
 	"github.com/sgne-go/sgne/game"
 	"github.com/sgne-go/sgne/game/gamefile"
+	"github.com/sgne-go/sgne/internal/model"
 	"github.com/sgne-go/sgne/network"
 )
 
 // jsonCheck is what check --json prints. Users script against its keys.
 type jsonCheck struct {
-	Agents       int        `json:"agents"`
-	Variables    int        `json:"variables"`
-	Constraints  int        `json:"constraints"`
-	Monotonicity number     `json:"monotonicity"`
-	Lipschitz    number     `json:"lipschitz"`
-	Cocoercivity number     `json:"cocoercivity"`
-	Symmetric    bool       `json:"symmetric"`
-	Feasible     bool       `json:"feasible"`
-	Conflict     []int      `json:"conflict,omitempty"`
-	Lambda2      number     `json:"lambda2"`
-	LambdaN      number     `json:"lambdaN"`
-	Methods      []jsonFit  `json:"methods"`
-	Point        *jsonPoint `json:"point,omitempty"`
+	Agents         int           `json:"agents"`
+	Variables      int           `json:"variables"`
+	Constraints    int           `json:"constraints"`
+	OwnConstraints int           `json:"ownConstraints,omitempty"`
+	Monotonicity   number        `json:"monotonicity"`
+	Lipschitz      number        `json:"lipschitz"`
+	Cocoercivity   number        `json:"cocoercivity"`
+	Symmetric      bool          `json:"symmetric"`
+	Feasible       bool          `json:"feasible"`
+	Conflict       []int         `json:"conflict,omitempty"`
+	OwnConflict    map[int][]int `json:"ownConflict,omitempty"`
+	Lambda2        number        `json:"lambda2"`
+	LambdaN        number        `json:"lambdaN"`
+	Methods        []jsonFit     `json:"methods"`
+	Point          *jsonPoint    `json:"point,omitempty"`
 }
 
 type jsonFit struct {
@@ -75,7 +81,7 @@ func (in *invocation) check() (int, error) {
 		}
 	}
 	if !in.json {
-		return in.print(c.table())
+		return in.print(c.table(f.Game))
 	}
 	if err := json.NewEncoder(in.stdout).Encode(c); err != nil {
 		return exitShort, err
@@ -101,9 +107,46 @@ func examine(ctx context.Context, f *gamefile.File) (*jsonCheck, error) {
 	for _, fit := range algorithms.Fits(g, constants) {
 		c.Methods = append(c.Methods, jsonFit(fit))
 	}
-	c.Conflict, err = g.Conflict(ctx)
-	c.Feasible = c.Conflict == nil
+	rows := &model.Of(g).Rows
+	c.OwnConstraints = len(rows.B) - rows.Shared()
+	conflict, err := g.Conflict(ctx)
+	c.Feasible = conflict == nil
+	for _, r := range conflict {
+		if r < c.Constraints {
+			c.Conflict = append(c.Conflict, r)
+			continue
+		}
+		r += rows.Shared() - c.Constraints
+		agent := int(rows.Owner[r])
+		first, _ := rows.Of(agent)
+		if c.OwnConflict == nil {
+			c.OwnConflict = map[int][]int{}
+		}
+		c.OwnConflict[agent] = append(c.OwnConflict[agent], r-first)
+	}
 	return c, err
+}
+
+// describeConflict names the first few rows of a conflict.
+func (c *jsonCheck) describeConflict(g *game.Game) string {
+	var parts []string
+	if c.Conflict != nil {
+		parts = append(parts, "the shared rows "+firstFew(c.Conflict))
+	}
+	agents := slices.Sorted(maps.Keys(c.OwnConflict))
+	if len(agents) == 1 {
+		parts = append(parts, fmt.Sprintf("the own rows %s of %s", firstFew(c.OwnConflict[agents[0]]), agentLabel(g, agents[0])))
+	} else if len(agents) > 1 {
+		parts = append(parts, "own rows of the agents "+firstFew(agents))
+	}
+	return strings.Join(parts, " and ")
+}
+
+func firstFew(indices []int) string {
+	if len(indices) > shown {
+		return fmt.Sprintf("%v and %d more", indices[:shown], len(indices)-shown)
+	}
+	return fmt.Sprint(indices)
 }
 
 func examinePoint(ctx context.Context, g *game.Game, x, multipliers []float64) (*jsonPoint, error) {
@@ -123,7 +166,7 @@ func examinePoint(ctx context.Context, g *game.Game, x, multipliers []float64) (
 	return p, err
 }
 
-func (c *jsonCheck) table() string {
+func (c *jsonCheck) table(g *game.Game) string {
 	class := "monotone, but not strongly"
 	if c.Monotonicity > 0 {
 		class = "strongly monotone"
@@ -136,10 +179,14 @@ func (c *jsonCheck) table() string {
 	}
 	feasible := "yes"
 	if !c.Feasible {
-		feasible = fmt.Sprintf("no, infeasible: the shared rows %v are in conflict", c.Conflict)
+		feasible = fmt.Sprintf("no, infeasible: %s are in conflict", c.describeConflict(g))
+	}
+	size := fmt.Sprintf("%d agents, %d variables, %d shared constraints", c.Agents, c.Variables, c.Constraints)
+	if c.OwnConstraints > 0 {
+		size += fmt.Sprintf(", %d that agents own", c.OwnConstraints)
 	}
 	text := table(
-		fmt.Sprintf("size\t%d agents, %d variables, %d shared constraints", c.Agents, c.Variables, c.Constraints),
+		"size\t"+size,
 		fmt.Sprintf("monotonicity η\t%.6g (%s)", c.Monotonicity, class),
 		fmt.Sprintf("Lipschitz ℓ\t%.6g", c.Lipschitz),
 		fmt.Sprintf("cocoercivity β\t%.6g", c.Cocoercivity),
@@ -158,7 +205,11 @@ func (c *jsonCheck) table() string {
 	}
 	lines = []string{"agent\tcost\tbest-response gain"}
 	for i, cost := range p.Costs[:min(shown, len(p.Costs))] {
-		lines = append(lines, fmt.Sprintf("%d\t%.8g\t%.3g", i, cost, p.Gains[i]))
+		label := strconv.Itoa(i)
+		if g.Name(i) != "" {
+			label += " (" + agentLabel(g, i) + ")"
+		}
+		lines = append(lines, fmt.Sprintf("%s\t%.8g\t%.3g", label, cost, p.Gains[i]))
 	}
 	parts := table(
 		fmt.Sprintf("stationarity\t%.3g", p.Stationarity),

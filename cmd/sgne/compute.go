@@ -54,6 +54,9 @@ func (in *invocation) solve() (int, error) {
 	if in.settings.StandardError > 0 && in.settings.Samples == 0 && in.settings.Sampling == sampler.Auto {
 		in.settings.Sampling = sampler.Draws
 	}
+	if in.verbose {
+		in.settings.Log = in.stderr
+	}
 	return in.compute(f.Game, "solve", nil, func() (*algorithms.Result, error) { return algorithms.Solve(in.ctx, f.Game, &in.settings) })
 }
 

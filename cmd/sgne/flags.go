@@ -16,8 +16,8 @@ import (
 
 // options are the values of the flags.
 type options struct {
-	json, version bool
-	settings      algorithms.Settings
+	json, version, verbose bool
+	settings               algorithms.Settings
 
 	start, trace, plot, resume string
 
@@ -102,6 +102,8 @@ func (o *options) flags(command string) *flagSet {
 		f.value("iterations", "K", "stop after K iterations", count(&s.Iterations))
 		f.value("samples", "N", "treat the distributions as black boxes, with N draws for each agent", count(&s.Samples))
 		f.value("stderr", "E", "enlarge that sample, up to N, until no standard error is above E", positive(&s.StandardError))
+		f.value("verbose", "", "log the method and its iterations to standard error", boolean(&o.verbose))
+		f.value("memory-limit", "GiB", "start no factorisation that is larger (default 8)", gibibytes(&s.MemoryLimit))
 		return f
 	}
 	o.runFlags(f)

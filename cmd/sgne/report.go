@@ -13,6 +13,7 @@ import (
 
 	"github.com/sgne-go/sgne/algorithms"
 	"github.com/sgne-go/sgne/game"
+	"github.com/sgne-go/sgne/internal/base/kernel"
 )
 
 // A number is null in JSON if it is not finite.
@@ -30,6 +31,8 @@ type jsonResult struct {
 	Status           algorithms.Status `json:"status"`
 	X                []float64         `json:"x"`
 	Multipliers      []float64         `json:"multipliers"`
+	OwnMultipliers   [][]float64       `json:"ownMultipliers,omitempty"`
+	BoundMultipliers []float64         `json:"boundMultipliers,omitempty"`
 	Residual         number            `json:"residual"`
 	Iterations       int               `json:"iterations"`
 	Samples          int64             `json:"samples"`
@@ -39,6 +42,8 @@ type jsonResult struct {
 	Selection        *float64          `json:"selection,omitempty"`
 	SampleAverage    bool              `json:"sampleAverage,omitempty"`
 	Conflict         []int             `json:"conflict,omitempty"`
+	OwnConflict      map[int][]int     `json:"ownConflict,omitempty"`
+	Violation        number            `json:"violation,omitempty"`
 	Direction        []float64         `json:"direction,omitempty"`
 	Steps            map[string]any    `json:"steps,omitempty"`
 	Messages         int64             `json:"messages,omitempty"`
@@ -58,8 +63,16 @@ func (in *invocation) report(g *game.Game, r *algorithms.Result, cause error) er
 		Selection: r.Selection, SampleAverage: r.SampleAverage, Steps: stepsOf(r.Method),
 		Messages: r.Messages, Bytes: r.Bytes, Warnings: r.Warnings,
 	}
-	if r.Certificate != nil {
-		out.Conflict, out.Direction = r.Certificate.Conflict, r.Certificate.Direction
+	for _, own := range r.OwnMultipliers {
+		out.OwnMultipliers = append(out.OwnMultipliers, append([]float64{}, own...)) // [] and not null
+	}
+	if kernel.Finite(r.BoundMultipliers...) {
+		out.BoundMultipliers = r.BoundMultipliers
+	}
+	if c := r.Certificate; c != nil {
+		out.Conflict, out.OwnConflict = c.Conflict, c.OwnConflict
+		out.Direction = c.Direction
+		out.Violation = number(c.Violation)
 	}
 	if cause != nil {
 		out.Error = explain(cause)
@@ -105,6 +118,7 @@ func resultTable(g *game.Game, r *algorithms.Result) string {
 	text := table(lines...)
 	text += vectorTable("x", r.X, r.StandardErrors, x, func(j int) string { return variableLabel(g, j) })
 	text += vectorTable("multiplier", r.Multipliers, r.MultiplierErrors, multipliers, strconv.Itoa)
+	text += ownMultiplierTable(g, r.OwnMultipliers)
 	if len(r.Warnings) > 0 {
 		text += "\nwarning: " + strings.Join(r.Warnings, "\nwarning: ") + "\n"
 	}
@@ -116,7 +130,29 @@ func variableLabel(g *game.Game, variable int) string {
 		_, hi := g.Span(i)
 		return variable < hi
 	})
-	return fmt.Sprintf("%d (agent %d)", variable, agent)
+	return fmt.Sprintf("%d (%s)", variable, agentLabel(g, agent))
+}
+
+// agentLabel quotes a name that could upset a table or a terminal.
+func agentLabel(g *game.Game, agent int) string {
+	name := g.Name(agent)
+	switch {
+	case name == "":
+		return fmt.Sprint("agent ", agent)
+	case strings.ContainsFunc(name, func(r rune) bool { return !strconv.IsPrint(r) }):
+		return strconv.Quote(name)
+	}
+	return name
+}
+
+func ownMultiplierTable(g *game.Game, byAgent [][]float64) string {
+	var labels []string
+	for agent, own := range byAgent {
+		for row := 0; row < len(own) && len(labels) < shown; row++ {
+			labels = append(labels, fmt.Sprintf("%d (%s)", row, agentLabel(g, agent)))
+		}
+	}
+	return vectorTable("own multiplier", slices.Concat(byAgent...), nil, nil, func(k int) string { return labels[k] })
 }
 
 func stepFlags(steps map[string]any) string {
