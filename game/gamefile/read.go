@@ -161,7 +161,8 @@ func (r *reader) graph(v value, agents int) *network.Graph {
 }
 
 // ReadPoint reads a JSON list as x, or the keys "x" and "multipliers" of a
-// result that the command printed. The multipliers may be nil.
+// result that the command printed. The multipliers may be nil. If the result has
+// "ownMultipliers", they follow the shared ones, agent by agent.
 func ReadPoint(path string) (x, multipliers []float64, err error) {
 	data, err := readFile(path)
 	if err != nil {
@@ -170,16 +171,19 @@ func ReadPoint(path string) (x, multipliers []float64, err error) {
 	// The space keeps a list at the very start apart from an absent value.
 	d := parse(path, append([]byte{' '}, decode(data)...))
 	point := d.root
-	var duals value
+	var shared, own value
 	if d.err == nil && d.isObject(d.root) {
-		result := d.members(d.root, "x", "multipliers?", "*")
-		point, duals = result.get("x"), result.get("multipliers")
+		result := d.members(d.root, "x", "multipliers?", "ownMultipliers?", "*")
+		point = result.get("x")
+		shared, own = result.get("multipliers"), result.get("ownMultipliers")
 	}
 	for entry := range d.entries(point) {
 		x = append(x, d.number(entry))
 	}
-	for entry := range d.entries(duals) {
-		multipliers = append(multipliers, d.number(entry))
+	for _, list := range append([]value{shared}, slices.Collect(d.items(own))...) {
+		for entry := range d.entries(list) {
+			multipliers = append(multipliers, d.number(entry))
+		}
 	}
 	if len(x) == 0 {
 		d.fail(point, "has no entries")

@@ -192,6 +192,14 @@ func TestTheFirstFormatStillOpens(t *testing.T) {
 	assert.Equal(t, []network.Edge{{From: 0, To: 1, Weight: 0.5}}, f.Graph.Edges())
 }
 
+func TestReadPointWithOwnMultipliers(t *testing.T) {
+	for _, own := range []string{"[[4, 5], [], [6]]", "[[4, 5], [], 6]"} {
+		_, multipliers, err := gamefile.ReadPoint(testutil.WriteFile(t, "x.json", `{"x": [1, 2], "multipliers": [3], "ownMultipliers": `+own+"}"))
+		require.NoError(t, err)
+		assert.Equal(t, []float64{3, 4, 5, 6}, multipliers)
+	}
+}
+
 func TestReadPoint(t *testing.T) {
 	for _, text := range []string{"[1, 2]", "\ufeff[[1], [2]]", `{"status": "limit", "residual": null, "x": [1, 2], "multipliers": []}`} {
 		x, multipliers, err := gamefile.ReadPoint(testutil.WriteFile(t, "x.json", text))
