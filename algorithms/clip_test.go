@@ -64,6 +64,9 @@ func TestDefaultStepsComeFromWhereTheRunWillBe(t *testing.T) {
 		"a queue near its capacity": {want: 0.8, game: scalarGame(2, operator.Box{Lower: []float64{0}, Upper: []float64{1 - 1e-6}}, unit, func(i int, x []float64, xi float64) float64 {
 			return 1/((1-x[i])*(1-x[i])) - 25*xi + x[1-i] - 0.8
 		})},
+		"entropy": {want: math.E, game: scalarGame(2, atLeast(1e-300), unit, func(i int, x []float64, xi float64) float64 {
+			return math.Log(x[i]) - xi + 0.2*(x[1-i]-math.E)
+		})},
 		"a steep start": {want: 1, start: 25, game: scalarGame(2, nil, unit, func(i int, x []float64, xi float64) float64 {
 			return math.Exp(x[i]) - math.E*xi + 0.3*(x[1-i]-1)
 		})},

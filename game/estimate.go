@@ -206,16 +206,19 @@ const (
 	roughResidual = 1
 )
 
-// equilibrium returns a rough one, or nil if it finds none quickly.
+// equilibrium returns a rough one, or nil if it finds none quickly. The solver sets
+// out from the start, since a run heads for an equilibrium near that, and then from
+// its own, which keeps clear of the corners.
 func (e *estimator) equilibrium() []float64 {
 	problem := solver.ProblemOf(e.game.m)
 	problem.Gradient = e.gradient
-	s, err := solver.Solve(e.ctx, problem, solver.Options{Tolerance: searchTolerance, Start: slices.Clone(e.start), Limit: searchIterations})
-	switch {
-	case err != nil, s.Status == solver.Diverged, s.Status == solver.Infeasible:
-		return nil
-	case s.Status == solver.Rounding, s.Residual < roughResidual:
-		return s.X
+	for _, start := range [][]float64{slices.Clone(e.start), nil} {
+		s, err := solver.Solve(e.ctx, problem, solver.Options{Tolerance: searchTolerance, Start: start, Limit: searchIterations})
+		switch {
+		case err != nil, s.Status == solver.Diverged, s.Status == solver.Infeasible, s.Status == solver.Unbounded:
+		case s.Status == solver.Converged, s.Residual < roughResidual:
+			return s.X
+		}
 	}
 	return nil
 }
