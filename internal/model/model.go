@@ -46,6 +46,18 @@ type Game struct {
 	// Coupled is set if the game is linearly coupled and given by funcs.
 	Coupled *Coupled
 
+	// Operator is set if the game is given by formulas. It returns F, whose expectation
+	// must be known, for the use of one goroutine.
+	Operator func(ctx context.Context, workers int) (*Operator, error)
+	// Parameter returns a number among the parameters of such a game, such as "cap", "limit[3]" or
+	// "north.cost". With returns the *game.Game in which it has another value, with the same sample and rows.
+	Parameter func(name string) (float64, error)
+	With      func(name string, value float64) (any, error)
+	// Lift, if set, is what the solver takes in place of this game.
+	Lift *Lift
+	// Start is the start that the definition gives, or nil.
+	Start []float64
+
 	// Random says that there is noise, Known that its expectation can be
 	// computed, and Scenarios that some of it is scenario data.
 	Random, Known, Scenarios bool

@@ -40,6 +40,9 @@ type Item struct {
 	// those of the lower one from LowerAt on.
 	TwoSided bool
 	LowerAt  int
+	// BoundAt is positive for a constraint that a lifted game states as the bounds of its owner's
+	// variables from there on. At and LowerAt then name equalities, whose multipliers have the right difference.
+	BoundAt int
 	// Maximized marks an objective that is a profit.
 	Maximized bool
 }
