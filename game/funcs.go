@@ -114,12 +114,23 @@ func (a *funcAgent) gradient(w *work, dst, x []float64, d *draw) error {
 		err = a.average(w, dst, x, a.sampleGradient(w), a.BatchGradient, d)
 	}
 	switch {
-	case err != nil || kernel.Finite(dst...):
+	case err != nil || kernel.Finite(dst...) || a.ignoreFixed(dst):
 		return err
 	case a.Gradient == nil && a.BatchGradient == nil:
 		return errCostNotFinite
 	}
 	return errGradientNotFinite
+}
+
+// ignoreFixed clears the entries of a gradient that are not finite and belong to variables
+// fixed by their bounds, where no slope matters. It reports whether the rest are finite.
+func (a *funcAgent) ignoreFixed(gradient []float64) bool {
+	for k, slope := range gradient {
+		if j := k % a.Dim; !kernel.Finite(slope) && a.local.Box.Lower[j] == a.local.Box.Upper[j] {
+			gradient[k] = 0
+		}
+	}
+	return kernel.Finite(gradient...)
 }
 
 // sampleGradient returns the gradient for one sample.
@@ -177,12 +188,9 @@ var (
 	errCostNotFinite = fmt.Errorf("the cost %w", ErrNotFinite)
 )
 
-// hasCost reports whether the agent's expected cost can be computed.
-func (a *funcAgent) hasCost() bool { return a.Cost != nil && (a.replay != nil || a.known()) }
-
 func (f *funcs) cost(w *work, i int, own, others []float64) (float64, error) {
 	a := &f.agents[i]
-	if !a.hasCost() {
+	if a.Cost == nil || a.replay == nil && !a.known() {
 		return 0, errNoCost
 	}
 	var cost [1]float64
@@ -251,10 +259,8 @@ func (f *funcs) addCovariance(ctx context.Context, g *Game, s *covarianceSum, x 
 			}
 			clear(partials)
 			gradient(partials, x, xi)
-			f.reduce(dst[:a.Dim], partials)
-			if len(dst) > a.Dim {
-				dst[a.Dim] = a.Cost(x, xi)
-			}
+			a.ignoreFixed(partials)
+			f.reduce(dst, partials)
 		}
 		var table *mat.Dense
 		if e.Sweep {

@@ -1,7 +1,6 @@
 package solver
 
 import (
-	"context"
 	"math"
 	"slices"
 
@@ -151,43 +150,46 @@ func (l *loosening) problem(bounds box.Box, spans []model.Span, blame func(int, 
 }
 
 // solveAuxiliary returns the solution of a loosening and, if it proves that t is above zero, the proof.
-func (r *run) solveAuxiliary(p *Problem) (*Solution, *farkas) {
-	aux := &run{problem: p, budget: r.budget, auxiliary: true}
+// It goes on until it has that, or a t that is negligible.
+func (r *run) solveAuxiliary(p *Problem, negligible float64) (*Solution, *farkas) {
+	aux := &run{problem: p, budget: r.budget}
 	aux.Options = Options{Tolerance: min(r.Tolerance, auxiliaryTolerance), Workers: r.Workers, MemoryLimit: r.MemoryLimit}
-	if r.TooLarge != nil {
-		aux.Limit = lastResortSteps
+	aux.settles = func(x, y []float64) bool {
+		return x[len(x)-1] <= negligible || aux.form.prove(x, y) != nil
 	}
 	err := aux.run()
 	r.logged = ""
-	if err != nil || aux.Bounds == nil || len(aux.y) < len(aux.form.rows.low) {
+	if err != nil || aux.Bounds == nil {
 		return nil, nil
 	}
-	return &aux.Solution, aux.prove(r.ctx)
+	return &aux.Solution, aux.form.prove(aux.X, aux.y)
 }
 
-// prove returns the proof that the solution of a loosening gives, or nil.
-func (s *Solution) prove(ctx context.Context) *farkas {
-	f := s.form
+// prove returns the proof that a solution of a loosening gives, or nil.
+func (f *form) prove(x, y []float64) *farkas {
+	if f.standard.Scale.Point.X == nil || len(y) < len(f.rows.low) {
+		return nil
+	}
 	proof := &farkas{rows: f.rows.matrix, low: f.rows.low, high: f.rows.high, bounds: f.problem.Local.Box}
 	if f.model != nil {
 		// A convex row implies its tangent.
-		if ctx.Err() != nil || f.model.evaluateFuncs(s.X) != nil {
+		if f.model.evaluateFuncs(x) != nil {
 			return nil
 		}
 		proof.rows, proof.high = sum(f.rows.matrix, f.rows.curveGradients()), slices.Clone(f.rows.high)
 		for _, c := range f.rows.curves {
 			proof.high[c.Row] -= c.value
 			for k, j := range c.Variables {
-				proof.high[c.Row] += c.gradient[k] * s.X[j]
+				proof.high[c.Row] += c.gradient[k] * x[j]
 			}
 		}
 	}
 	sizes := f.standard.Scale.Point.Y
-	largest := kkt.Point{Y: s.y}.Norm(f.standard.Scale.Point)
+	largest := kkt.Point{Y: y}.Norm(f.standard.Scale.Point)
 	for _, noise := range weightNoises {
-		weights := slices.Clone(s.y)
-		for row, y := range weights {
-			if math.Abs(y) <= noise*largest*sizes[row] {
+		weights := slices.Clone(y)
+		for row, weight := range weights {
+			if math.Abs(weight) <= noise*largest*sizes[row] {
 				weights[row] = 0
 			}
 		}

@@ -6,8 +6,6 @@ import (
 	"slices"
 
 	"github.com/sgne-go/sgne/internal/base/kernel"
-	"github.com/sgne-go/sgne/internal/model"
-	"github.com/sgne-go/sgne/internal/solver/domain"
 	"github.com/sgne-go/sgne/internal/solver/firstorder"
 	"github.com/sgne-go/sgne/internal/solver/jacobian"
 	"github.com/sgne-go/sgne/internal/solver/kkt"
@@ -67,7 +65,7 @@ func (r *run) newFirstOrder(start kkt.Point) (*firstorder.Method, error) {
 		return nil, err
 	}
 	return firstorder.New(&firstorder.Problem{
-		Local:    domain.Without(p.Local, func(t *model.Term) bool { return t.Polyhedron != nil }),
+		Local:    r.form.proximable,
 		Low:      rows.low[:m],
 		High:     rows.high[:m],
 		Operator: operator,

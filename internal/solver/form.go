@@ -21,6 +21,8 @@ type form struct {
 	options kkt.Options
 	domain  domain.Domain
 	rows    *rowSet
+	// proximable is the local terms but for the polyhedra.
+	proximable *model.Local
 
 	// linear and offset are the affine part. The matrices are nil for a market.
 	linear *kkt.Matrices
@@ -36,6 +38,7 @@ type form struct {
 
 func newForm(ctx context.Context, p *Problem, o kkt.Options) (*form, error) {
 	f := &form{problem: p, options: o, domain: domain.Of(p.Local)}
+	f.proximable = domain.Without(p.Local, func(t *model.Term) bool { return t.Polyhedron != nil })
 	if p.isMarket() {
 		f.rows, f.offset = marketRows(p), p.Market.Offset
 	} else if err := f.setLinear(ctx); err != nil {
@@ -174,10 +177,10 @@ func (f *form) inferSets(at kkt.Point) error {
 	return nil
 }
 
-// boundMultipliers turns F + Bᵀλ into the multipliers of the bounds, given those of the local rows in y.
+// boundMultipliers turns F + Bᵀλ into the multipliers of the bounds, given those of the sets' rows in y.
 func (f *form) boundMultipliers(gradient, x, y []float64) {
 	l := f.problem.Local
-	for r := f.rows.own; r < len(y); r++ {
+	for r := f.rows.dualized; r < len(y); r++ {
 		if f.rows.matrix != nil {
 			f.rows.matrix.AddRow(gradient, y[r], r)
 			continue

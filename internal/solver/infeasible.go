@@ -25,7 +25,7 @@ func (p *Problem) Conflict(ctx context.Context) []float64 {
 // refute sets the status if no point comes within the tolerance of the rows, and reports
 // that. Otherwise it returns the point that violates them least, if it finds that.
 func (r *run) refute() (nearest []float64, refuted bool) {
-	if r.auxiliary || r.spent() {
+	if r.auxiliary() || r.spent() {
 		return nil, false
 	}
 	certificate, nearest := r.leastViolation()
@@ -53,7 +53,7 @@ func (r *run) leastViolation() (*Certificate, []float64) {
 		l.dropDust(r.form.standard.Typical().X)
 	}
 	sets := domain.Without(p.Local, func(t *model.Term) bool { return t.Opaque() || t.Gradient != nil })
-	s, proof := r.solveAuxiliary(l.problem(sets.Box, sets.Spans, sets.Blame))
+	s, proof := r.solveAuxiliary(l.problem(sets.Box, sets.Spans, sets.Blame), r.Tolerance)
 	if s == nil {
 		return nil, nil
 	}
@@ -111,23 +111,10 @@ func (p *Problem) loosenRows() (*loosening, []source) {
 	return l, append(sources, curved...)
 }
 
-const (
-	// dust is the share of a sum's terms that its rounding accounts for.
-	dust = 0x1p-51
-	// interiorShare is the most room, relative to its terms, that a row is given.
-	interiorShare = 1e-9
-)
-
-// relaxRows moves the sides of the problem's rows to a point that violates them within the
-// tolerance, and a little further. Rows that leave no room have multipliers without
-// bound, so it also does that if those of the last attempt ran away.
-func (r *run) relaxRows(x []float64) finding {
-	f, err := r.form.withMatrices(r.ctx)
-	if err != nil {
-		return undecided
-	}
+// rowValues returns the values of the problem's rows at a point, and the sizes of their terms.
+func (f *form) rowValues(x []float64) (values, terms []float64) {
 	rows := f.rows
-	values, terms := make([]float64, rows.own), make([]float64, rows.own)
+	values, terms = make([]float64, rows.own), make([]float64, rows.own)
 	for row := range values {
 		index, entries := rows.matrix.Row(row)
 		for e, j := range index {
@@ -143,24 +130,44 @@ func (r *run) relaxRows(x []float64) finding {
 	if f.model != nil {
 		f.model.evaluated = false
 	}
+	return values, terms
+}
+
+// sumError is the share of a sum's terms that its rounding accounts for.
+const sumError = 0x1p-51
+
+// relax moves the sides of the rows to some values that miss them by no more than a tolerance.
+func (s *rowSet) relax(values, terms []float64, tolerance float64) finding {
 	found := solvable
 	for row, value := range values {
-		violation := max(value-rows.high[row], rows.low[row]-value)
-		if violation > max(r.Tolerance, cancellation*terms[row]) {
+		violation := max(value-s.high[row], s.low[row]-value)
+		if violation > max(tolerance, cancellation*terms[row]) {
 			return undecided
 		}
-		if violation > dust*terms[row] {
+		if violation > sumError*terms[row] {
 			found = relaxed
 		}
 	}
-	if found == solvable && !r.ranAway {
-		return solvable
-	}
 	for row, value := range values {
-		low, high := min(rows.low[row], value), max(rows.high[row], value)
-		used := max(0, value-rows.high[row], rows.low[row]-value)
-		room := min(max(0, r.Tolerance-used)/2, interiorShare*(terms[row]+used))
-		rows.low[row], rows.high[row] = low-room, high+room
+		if s.low[row] == s.high[row] {
+			s.low[row], s.high[row] = value, value
+		}
+		s.low[row], s.high[row] = min(s.low[row], value), max(s.high[row], value)
 	}
-	return relaxed
+	return found
+}
+
+// A row is widened by at most toleranceShare of the tolerance, and termShare of its terms.
+const (
+	toleranceShare = 0.25
+	termShare      = 1e-9
+)
+
+// widen gives each row a little room. Rows that leave none have multipliers without bound.
+func (s *rowSet) widen(terms []float64, tolerance float64) {
+	for row, size := range terms {
+		room := min(toleranceShare*tolerance, termShare*size)
+		s.low[row] -= room
+		s.high[row] += room
+	}
 }

@@ -91,14 +91,13 @@ func (r *run) measure(at kkt.Point) (residual float64, ok bool) {
 	if r.form.model != nil {
 		err = r.form.domain.Confine(t.x)
 	}
-	parts := unmeasured
 	if err == nil {
-		parts, err = r.problem.residual(t.gradient, t.x, t.multipliers)
+		residual, err = r.form.residual(t.gradient, t.x, t.multipliers, at.Y)
 	}
 	if err != nil && !undefined(err) && r.err == nil && r.ctx.Err() == nil {
 		r.err = err
 	}
-	return parts.max(), err == nil && parts.max() < inf
+	return residual, err == nil && residual < inf
 }
 
 // Offer implements mcp.Monitor. The solution keeps the point that is accepted, or else that of the least residual.
@@ -111,7 +110,7 @@ func (r *run) Offer(at kkt.Point, limit float64) bool {
 		return false
 	}
 	r.record(residual)
-	accepted := residual <= limit
+	accepted := residual <= limit && (r.settles == nil || r.settles(r.trial.x, at.Y))
 	if accepted || residual <= r.Residual || math.IsNaN(r.Residual) {
 		r.Residual = residual
 		r.y = append(r.y[:0], at.Y...)

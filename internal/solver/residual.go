@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/sgne-go/sgne/internal/base/box"
 	"github.com/sgne-go/sgne/internal/linalg/sparse"
 	"github.com/sgne-go/sgne/internal/model"
 )
@@ -28,7 +29,34 @@ func (r residual) max() float64 { return max(r.stationarity, r.feasibility, r.co
 var unmeasured = residual{math.NaN(), math.NaN(), math.NaN()}
 
 // residual measures a point, and sets gradient to F + Bᵀλ there.
-func (p *Problem) residual(gradient, x, multipliers []float64) (r residual, err error) {
+func (p *Problem) residual(gradient, x, multipliers []float64) (residual, error) {
+	r, err := p.rowResidual(gradient, x, multipliers)
+	if err == nil {
+		r.stationarity, err = model.Stationarity(p.Local, p.Shared, x, gradient, multipliers[:len(p.Shared.B)], 0)
+	}
+	return r, err
+}
+
+// residual measures a point with the multipliers y of the form, and sets gradient to F + Bᵀλ.
+// A polyhedron counts by its rows and their multipliers, which spares a projection on it.
+func (f *form) residual(gradient, x, multipliers, y []float64) (float64, error) {
+	p, rows := f.problem, f.rows
+	r, err := p.rowResidual(gradient, x, multipliers)
+	if err != nil {
+		return math.NaN(), err
+	}
+	worst := r.max()
+	for row := rows.own; row < rows.dualized; row++ {
+		value := rows.matrix.Dot(row, x)
+		worst = max(worst, math.Abs(box.Clip(-y[row], value-rows.high[row], value-rows.low[row])))
+		rows.matrix.AddRow(gradient, y[row], row)
+	}
+	stationarity, err := model.Stationarity(f.proximable, p.Shared, x, gradient, multipliers[:len(p.Shared.B)], 0)
+	return max(worst, stationarity), err
+}
+
+// rowResidual measures the rows at a point. It sets gradient to F + Bᵀλ, but without the part of Shared.
+func (p *Problem) rowResidual(gradient, x, multipliers []float64) (r residual, err error) {
 	if err := p.Evaluate(gradient, x); err != nil {
 		return unmeasured, err
 	}
@@ -50,8 +78,7 @@ func (p *Problem) residual(gradient, x, multipliers []float64) (r residual, err 
 	if err != nil {
 		return unmeasured, err
 	}
-	r.stationarity, err = model.Stationarity(p.Local, p.Shared, x, gradient, shared, 0)
-	return r, err
+	return r, nil
 }
 
 // Lagrangian sets gradient to F + Bᵀλ for the first few rows, which include those of Shared, and sets their slacks.

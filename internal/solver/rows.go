@@ -196,7 +196,11 @@ const longestSearch = 16
 
 // add is append, unless the row is the missing side of an earlier one.
 func (s *rowSet) add(index []int32, values []float64, shift int32, low, high float64, owner int32) place {
-	if low > -inf || len(index) == 0 {
+	// Nothing can change an empty row, so it is given room. The residual still sees whether it holds.
+	if !slices.ContainsFunc(values, func(v float64) bool { return v != 0 }) {
+		return place{row: int32(s.append(nil, nil, 0, -inf, 1, owner))}
+	}
+	if low > -inf {
 		return place{row: int32(s.append(index, values, shift, low, high, owner))}
 	}
 	mask := uint64(len(s.table) - 1)

@@ -78,8 +78,9 @@ type run struct {
 	Options
 	*budget
 	problem *Problem
-	// auxiliary marks a problem that is known to have a solution.
-	auxiliary bool
+	// settles is set for an auxiliary problem, which is known to have a solution. It
+	// reports whether a point of the standard form answers the question that was asked.
+	settles func(x, y []float64) bool
 	// ranAway says that the last attempt ended far beyond the size of the data.
 	ranAway bool
 
@@ -89,6 +90,8 @@ type run struct {
 	recorded    int
 	logged      string
 }
+
+func (r *run) auxiliary() bool { return r.settles != nil }
 
 // Solve returns a solution with a finite point, whatever the error. The error is
 // the context's, a func's or the recorder's.
@@ -107,7 +110,6 @@ func (r *run) run() (err error) {
 	r.Residual = math.NaN()
 	resources := kkt.Options{Workers: parallel.Workers(r.Workers), MemoryLimit: cmp.Or(r.MemoryLimit, DefaultMemoryLimit)}
 	if r.form, err = newForm(r.ctx, r.problem, resources); err == nil {
-		r.form.standard.Solvable = r.auxiliary
 		err = r.chooseMethod()
 	}
 	r.conclude()
@@ -161,48 +163,55 @@ func (r *run) newton() error {
 	if done, err := r.attempt(f.standard.Solve, warm || easy); done {
 		return err
 	}
-	found := r.diagnose()
+	found, terms := r.diagnose()
 	if found == refuted {
 		return nil
 	}
 	// The first attempt may have stopped at a point that seemed too far out.
-	f.standard.Solvable = r.auxiliary || found >= solvable && f.model == nil
+	f.standard.Solvable = found >= solvable && f.model == nil
 	if found == relaxed || found == solvable && r.ranAway {
-		r.logf("starting again, with what is now known")
-		f.standard.ForgetScale()
-		if done, err := r.attempt(f.standard.Solve, false); done {
+		if done, err := r.attemptAgain(f.standard.Solve, "now that there is known to be a solution"); done {
 			return err
 		}
 	}
-	r.logf("starting again by the proximal point method")
-	f.standard.ForgetScale()
-	if done, err := r.attempt(f.standard.Proximal, false); done || f.model == nil || r.Residual <= r.Tolerance {
+	if found >= solvable && len(terms) > 0 && f.model == nil {
+		f.rows.widen(terms, r.Tolerance)
+		if done, err := r.attemptAgain(f.standard.Solve, "with a little room in each row"); done {
+			return err
+		}
+	}
+	if done, err := r.attemptAgain(f.standard.Proximal, "by the proximal point method"); done || f.model == nil || r.Residual <= r.Tolerance {
 		return err
 	}
 	// A func with kinks has no Jacobian to speak of.
 	return r.lastResort()
 }
 
-// diagnose finds whether the problem can have a solution.
-func (r *run) diagnose() finding {
+// diagnose finds whether the problem can have a solution. If so, it also returns the sizes of the rows' terms.
+func (r *run) diagnose() (finding, []float64) {
 	nearest, infeasible := r.refute()
-	switch {
-	case infeasible:
-		return refuted
-	case nearest == nil:
-		return undecided
+	if infeasible {
+		return refuted, nil
 	}
-	found := solvable
+	f, err := r.form.withMatrices(r.ctx)
+	if nearest == nil || err != nil {
+		return undecided, nil
+	}
+	values, terms := f.rowValues(nearest)
+	found := f.rows.relax(values, terms, r.Tolerance)
 	if r.form.model == nil {
-		found = r.findUnbounded()
+		found = found.and(r.findUnbounded(f))
 	}
-	if found == refuted {
-		return refuted
-	}
-	return found.and(r.relaxRows(nearest))
+	return found, terms
 }
 
 type method func(context.Context, kkt.Point, mcp.Settings, mcp.Monitor) (kkt.Point, mcp.Status, error)
+
+func (r *run) attemptAgain(solve method, how string) (done bool, err error) {
+	r.logf("starting again, %s", how)
+	r.form.standard.ForgetScale()
+	return r.attempt(solve, false)
+}
 
 // attempt runs a method from the start, and reports whether that has ended the solve.
 func (r *run) attempt(solve method, activeSetFirst bool) (done bool, err error) {
@@ -240,22 +249,12 @@ func (r *run) conclude() {
 	y := r.y
 	if missing := len(r.form.rows.low) - len(y); missing > 0 {
 		y = append(slices.Clip(y), make([]float64, missing)...)
-		r.form.rows.inferSets(r.problem.Local, y, r.X, r.withPolyhedra(r.Bounds), slices.Repeat([]float64{1}, len(r.X)))
+		r.form.rows.inferSets(r.problem.Local, y, r.X, r.Bounds, slices.Repeat([]float64{1}, len(r.X)))
 	}
 	r.form.boundMultipliers(r.Bounds, r.X, y)
 	if r.Status == Stalled && r.Residual <= r.Tolerance {
 		r.Status = Converged
 	}
-}
-
-// withPolyhedra returns a gradient with the part of the polyhedra's multipliers added.
-func (r *run) withPolyhedra(gradient []float64) []float64 {
-	rows := r.form.rows
-	gradient = slices.Clone(gradient)
-	for row := rows.own; row < rows.dualized; row++ {
-		rows.matrix.AddRow(gradient, r.y[row], row)
-	}
-	return gradient
 }
 
 // Sizes returns the sizes that each variable and its gradient have in this problem.

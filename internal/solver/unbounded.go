@@ -26,9 +26,9 @@ type signConditions struct {
 }
 
 // findUnbounded finds whether the agents gain without end. If they do so only by dust, it takes that out of the costs.
-func (r *run) findUnbounded() finding {
-	f, err := r.form.withMatrices(r.ctx)
-	if err != nil || r.spent() {
+// The form is that of the run, with matrices.
+func (r *run) findUnbounded(f *form) finding {
+	if r.spent() {
 		return undecided
 	}
 	c := newSignConditions(f)
@@ -38,9 +38,9 @@ func (r *run) findUnbounded() finding {
 	r.logf("looking for a direction of endless gain")
 	typical := f.standard.Typical()
 	c.dropDust(slices.Concat(typical.X, typical.Y))
-	s, proof := r.solveAuxiliary(c.problem(c.bounds(), nil, nil))
 	// A game in small units must not pass for dust.
 	negligible := r.Tolerance * min(1, floats.Norm(f.offset, inf))
+	s, proof := r.solveAuxiliary(c.problem(c.bounds(), nil, nil), negligible)
 	switch {
 	case proof != nil && proof.violation() > negligible:
 		r.Status, r.Certificate = Unbounded, c.certificate(s, proof)

@@ -43,7 +43,8 @@ const (
 // It may take over the memory of an earlier system, which must not be used again.
 func New(ctx context.Context, m *Matrices, o Options, earlier System) (System, error) {
 	n, rows := float64(m.A.Cols), float64(m.A.Rows())
-	denseCost := n*n*(2*n/3+rows) + denseEntryCost*n*(n+rows)
+	flops, passes := denseCosts(m)
+	denseCost := flops + passes
 	if m.A != m.B {
 		denseCost /= unsafeFactor
 	}
@@ -82,4 +83,25 @@ func leastSparseCost(m *Matrices) float64 {
 func (s *sparseSystem) cost() float64 {
 	entries := float64(s.analysis.Entries()) + float64(s.matrices.Entries())
 	return sparseFlopCost*s.analysis.Flops() + sparseEntryCost*entries
+}
+
+// solveShare is the share of the passes over the entries that belongs to one solve.
+const solveShare = 1.0 / 3
+
+func (s *sparseSystem) FactorCost() float64 {
+	flops := sparseFlopCost * s.analysis.Flops()
+	return flops / (solveShare * (s.cost() - flops))
+}
+
+func (s *denseSystem) FactorCost() float64 {
+	flops, passes := denseCosts(s.matrices)
+	return flops / (solveShare * passes)
+}
+
+func (s *marketSystem) FactorCost() float64 { return 1 }
+
+// denseCosts returns the time of a dense factorisation, and that of the rest of an iteration.
+func denseCosts(m *Matrices) (flops, passes float64) {
+	n, rows := float64(m.A.Cols), float64(m.A.Rows())
+	return n * n * (2*n/3 + rows), denseEntryCost * n * (n + rows)
 }

@@ -105,6 +105,8 @@ type System interface {
 	ApplyAbs(dst, at Point)
 	// Sizes sets dst to the sizes that a solution is likely to have.
 	Sizes(dst Point, data *Data)
+	// FactorCost returns how many solves take as long as a factorisation.
+	FactorCost() float64
 
 	// factor prepares solve for the diagonal (H, E). An infinite entry takes its
 	// variable or its row out: the solution is zero there. No pivot need be

@@ -172,12 +172,17 @@ const (
 
 // polish runs the active-set method for a few steps, and reports whether that has ended the search.
 func (s *search) polish(start kkt.Point, effort effort) bool {
+	s.active.at.Set(start)
+	return s.polishFrom(0, effort)
+}
+
+// polishFrom is polish from the method's own point, after some steps.
+func (s *search) polishFrom(count int, effort effort) bool {
 	a := s.active
-	a.at.Set(start)
 	least, misses := inf, 0
 	regularization := s.linear.Regularization
 	defer func() { s.linear.Regularization = regularization }()
-	for count := 0; a.at.Finite() && s.ok(s.Evaluate(a.value, a.at)); count++ {
+	for ; a.at.Finite() && s.ok(s.Evaluate(a.value, a.at)); count++ {
 		if s.Strict && s.meetsTolerance(a.at, a.value) {
 			return true
 		}
@@ -194,7 +199,7 @@ func (s *search) polish(start kkt.Point, effort effort) bool {
 		if c.residual < least/2 || count == 1 && c.residual > accurate {
 			least, misses = c.residual, 0
 		}
-		spent := misses > effort.patience || count == effort.steps
+		spent := misses > effort.patience || misses > 1 && c.residual <= settled && c.changed == 0 || count == effort.steps
 		if c.residual <= accurate && (c.residual <= settled || misses > 0 || spent) && s.meetsTolerance(a.at, a.value) {
 			return true
 		}

@@ -29,10 +29,12 @@ type barrier struct {
 	bounds    []bound
 	// kinks are the variables that are split in two.
 	kinks []int
-	// mu is the mean of gap·dual.
-	mu float64
+	// mu is the mean of gap·dual, and lastMu was that before the last step.
+	mu, lastMu float64
 	// refreshed says that the Jacobian was just taken anew, at this iterate.
 	refreshed bool
+	// usual is the mean size of the variables of a nonlinear problem that start off their bounds.
+	usual float64
 	// radius is how far each variable of a nonlinear problem may move, relative to its size.
 	radius []float64
 
@@ -41,6 +43,8 @@ type barrier struct {
 	// move is the step of the columns, and step that of the variables and the multipliers.
 	move []float64
 	step kkt.Point
+	// saved is the step before a corrector.
+	saved savedStep
 }
 
 // advance takes a share of the step.
@@ -60,6 +64,7 @@ func (b *barrier) advance(length float64) {
 		duals[side.column] += sign * side.dual
 		products += side.dual * side.gap
 	}
+	b.lastMu = b.mu
 	b.mu = products / float64(max(1, len(b.bounds)))
 	b.at.Add(length, b.step)
 	kernel.Axpy(b.slack, length, move[n:n+m])
@@ -116,9 +121,13 @@ func (b *barrier) factor() error {
 	return b.linear.Factor(b.ctx, b.System, &b.Scale)
 }
 
-// direction finds the step that removes a share of the error in the gradients, and one of that in the
-// rows. On entry, move holds each column's sum of sign·target. A tolerance of +Inf asks for no refinement.
-func (b *barrier) direction(share, rowShare, tolerance float64) error {
+// An aim is the shares of the errors in the gradients and in the rows that a step is to
+// remove, and the tolerance of its linear solve, of which +Inf asks for no refinement.
+type aim struct{ gradients, rows, tolerance float64 }
+
+// direction finds the step. On entry, move holds each column's sum of sign·target.
+func (b *barrier) direction(aim aim) error {
+	share := aim.gradients
 	n, m := len(b.at.X), len(b.slack)
 	move, step := b.move, b.step
 	negatives, negativeCurvature := move[n+m:], b.curvature[n+m:]
@@ -138,15 +147,15 @@ func (b *barrier) direction(share, rowShare, tolerance float64) error {
 		step.X[j] = (move[j]*negativeCurvature[k] + negatives[k]*b.curvature[j]) / (negativeCurvature[k] + b.curvature[j])
 	}
 	for r := range step.Y {
-		step.Y[r] = rowShare * (b.slack[r] - b.value.Y[r])
+		step.Y[r] = aim.rows * (b.slack[r] - b.value.Y[r])
 		if b.Low[r] < b.High[r] {
 			step.Y[r] += move[n+r] / b.curvature[n+r]
 		}
 	}
 
-	if tolerance == inf {
+	if aim.tolerance == inf {
 		b.linear.Solve(step)
-	} else if err := b.linear.Refine(b.ctx, step, tolerance); err != nil {
+	} else if err := b.linear.Refine(b.ctx, step, aim.tolerance); err != nil {
 		return err
 	}
 
@@ -171,7 +180,7 @@ func (b *barrier) direction(share, rowShare, tolerance float64) error {
 // there, and leaves each bound's second-order term in its target.
 func (b *barrier) affineStep() (length, mu float64) {
 	clear(b.move)
-	_ = b.direction(1, 1, inf) // only refinement can fail
+	_ = b.direction(aim{gradients: 1, rows: 1, tolerance: inf}) // only refinement can fail
 	move := b.move
 	var secondOrder float64
 	blocking := 0.5
@@ -211,4 +220,46 @@ func (b *barrier) stepToBoundary() float64 {
 		}
 	}
 	return 1 / blocking
+}
+
+// finish polishes the iterate, which a step of some length has reached, and reports whether that has ended
+// the search. A bound is taken to bind if its gap shrank by more than its dual did (Tapia's indicator).
+// Unlike the sizes of the two, that does not depend on the scale.
+func (b *barrier) finish(length float64) bool {
+	if b.Box.L1 != nil || !(b.mu < b.lastMu) {
+		return b.polish(b.at, finishing)
+	}
+	a, n := b.active, len(b.at.X)
+	a.at.Set(b.at)
+	for j := range n {
+		a.states[j] = positive
+		if b.Box.Lower[j] == b.Box.Upper[j] {
+			a.states[j] = out
+		}
+	}
+	for r, low := range b.Low {
+		a.states[n+r] = out
+		if low == b.High[r] {
+			a.states[n+r] = positive
+		}
+	}
+	even := math.Sqrt(b.mu / b.lastMu)
+	for _, side := range b.bounds {
+		column := int(side.column)
+		switch before := side.gap - length*float64(side.sign)*b.move[column]; {
+		case side.gap >= even*before:
+		case column >= n:
+			a.states[column] = state(-side.sign)
+		case side.sign > 0:
+			a.states[column], a.at.X[column] = out, b.Box.Lower[column]
+		default:
+			a.states[column], a.at.X[column] = out, b.Box.Upper[column]
+		}
+	}
+	for r, state := range a.states[n:] {
+		if state == out {
+			a.at.Y[r] = 0
+		}
+	}
+	return b.ok(b.Evaluate(a.value, a.at)) && b.next() && b.polishStep(true, b.mu/b.energy()) && b.polishFrom(1, finishing)
 }

@@ -18,6 +18,8 @@ const (
 	drift = 100
 	// driftRounds bounds the moves back. Each crosses one face of the solutions.
 	driftRounds = 12
+	// driftPatience is how many of them may leave the point as large as it was.
+	driftPatience = 2
 	// nullShare is the size, relative to the scale, below which an entry of a move is only its error.
 	nullShare = 1e-7
 	// leastReturn is the relative size of a move that is worth making.
@@ -31,14 +33,22 @@ func (s *search) undoDrift(start kkt.Point) {
 	if s.status != Exact && (s.status != Solved || s.Strict) || s.center.X != nil {
 		return
 	}
-	for range driftRounds {
-		if !s.drifted(s.last) {
+	for round, misses := 0, 0; round < driftRounds && misses < driftPatience; round++ {
+		if s.Model == nil && !s.outgrows(s.last, drift) {
+			return
+		}
+		// It matters only if rounding alone could decide whether the point meets the tolerance.
+		size := s.largestTerm(s.last)
+		if rounding*size <= s.Tolerance {
 			return
 		}
 		solution, status := s.last.Clone(), s.status
 		next, ok := s.moveToward(start)
 		if !ok {
 			return
+		}
+		if s.largestTerm(next) > (1-leastReturn)*size {
+			misses++
 		}
 		s.follow(next)
 		s.setScale(next, s.level)
@@ -49,14 +59,9 @@ func (s *search) undoDrift(start kkt.Point) {
 	}
 }
 
-// drifted reports whether a point is far larger than the data suggests, and so large that
-// rounding alone could decide whether it meets the tolerance.
-func (s *search) drifted(at kkt.Point) bool {
-	if s.Model == nil && s.Growth(at) <= drift {
-		return false
-	}
-	terms := s.terms(at)
-	return rounding*max(floats.Norm(terms.X, inf), floats.Norm(terms.Y, inf)) > s.Tolerance
+func (p *Problem) largestTerm(at kkt.Point) float64 {
+	terms := p.terms(at)
+	return max(floats.Norm(terms.X, inf), floats.Norm(terms.Y, inf))
 }
 
 // moveToward returns the point that the last one reaches on its way toward a target, within its face of the solutions.

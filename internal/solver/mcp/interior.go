@@ -26,11 +26,13 @@ const (
 
 	// leastCentering keeps one step from lowering μ by more than the linear algebra can follow.
 	leastCentering = 1e-4
+	// mostCentering keeps a few bounds that cut the affine step short from holding up the rest.
+	mostCentering = 0.3
 	// trustedAffineStep is the least affine step whose second-order term is taken in full.
-	// After a shorter one the term is far too large.
-	trustedAffineStep = 1.0 / 30
+	// After a shorter one the term is too large.
+	trustedAffineStep = 0.3
 	// The step stops short of the boundary by a share between these, which falls with the error.
-	mostClearance  = 0.05
+	mostClearance  = 0.01
 	leastClearance = 1e-4
 	// linearShare is the part of the error that the linear solves may add.
 	linearShare = 1e-2
@@ -51,7 +53,7 @@ func (s *search) interiorPoint(start kkt.Point) {
 			return
 		}
 		if progress.error() < nextPolish {
-			if s.polish(b.at, finishing) {
+			if b.finish(length) {
 				return
 			}
 			nextPolish = progress.error() * polishAgain
@@ -98,25 +100,25 @@ func (b *barrier) iterate(progress Progress) (length float64, ok bool) {
 	var centering, weight float64
 	if len(b.bounds) > 0 {
 		affineLength, affineMu := b.affineStep()
-		centering = min(1, max(leastCentering, math.Pow(affineMu/b.mu, 2)))
+		centering = min(mostCentering, max(leastCentering, math.Pow(affineMu/b.mu, 3)))
 		weight = min(1, affineLength/trustedAffineStep)
 	}
 	// The infeasibility falls as fast as the gap, which keeps the iterates bounded where the solutions
 	// are not. A nonlinear problem gains new infeasibility with each step, so its gap must wait for that.
-	share, rowShare := 1-centering, 1-centering
+	aim := aim{gradients: 1 - centering, rows: 1 - centering, tolerance: max(settled, linearShare*progress.error())}
 	if b.Model != nil && len(b.bounds) > 0 {
 		byGradients, byRows := b.leastCentering()
-		rowShare = 1 - max(centering, byGradients)
+		aim.rows = 1 - max(centering, byGradients)
 		centering = max(centering, byGradients, byRows)
 	}
 
 	// The combined step.
 	b.setTargets(centering*b.mu, weight)
-	if !b.ok(b.direction(share, rowShare, max(settled, linearShare*progress.error()))) || !b.step.Finite() {
+	if !b.ok(b.direction(aim)) || !b.step.Finite() {
 		return 0, false
 	}
-	clearance := min(mostClearance, max(leastClearance, math.Sqrt(progress.error())))
-	length = min(1, (1-clearance)*b.stepToBoundary())
+	share := 1 - min(mostClearance, max(leastClearance, math.Sqrt(progress.error())))
+	length = b.correct(aim, centering, share)
 	if b.Model != nil {
 		return b.nonlinearStep(length, fresh)
 	}
@@ -130,5 +132,5 @@ func (b *barrier) diverged() bool {
 		b.status = Diverged
 		return true
 	}
-	return !b.Solvable && b.Growth(b.at) > blowUp
+	return !b.Solvable && b.outgrows(b.at, blowUp)
 }

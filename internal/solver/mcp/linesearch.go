@@ -100,8 +100,8 @@ func (b *barrier) nonlinearStep(length float64, fresh bool) (float64, bool) {
 		if t.holds(length) {
 			t.resize(length)
 			b.advance(length)
-			b.followDuals()
-			return length, b.ok(b.Evaluate(b.value, b.at))
+			b.value.Set(t.value)
+			return length, true
 		}
 		if !fresh && length < first/2 {
 			_, err := b.Linearize(b.at, b.value, true)
@@ -110,16 +110,6 @@ func (b *barrier) nonlinearStep(length float64, fresh bool) (float64, bool) {
 		}
 	}
 	return 0, false
-}
-
-// followDuals sets each inequality's multiplier from the duals of its slack. A nonlinear row's
-// curvature enters the Jacobian with its multiplier, which must therefore have its sign.
-func (b *barrier) followDuals() {
-	for r := range b.at.Y {
-		if b.Low[r] < b.High[r] {
-			b.at.Y[r] = -b.duals[len(b.at.X)+r]
-		}
-	}
 }
 
 // resize shrinks the radii of the variables whose gradients the model missed, and lets the others grow.

@@ -54,6 +54,15 @@ func (p *Problem) anchor(x []float64) {
 
 // follow sets the scale from a point if the point has moved far from it.
 func (p *Problem) follow(at kkt.Point) {
+	if p.Model != nil {
+		// The typical sizes of a nonlinear problem come from its iterates in the first place.
+		if (kkt.Point{X: at.X}).Norm(p.typical) > outgrown {
+			p.estimateScale(at)
+		} else {
+			p.setScale(at, p.level)
+		}
+		return
+	}
 	var level [2]float64
 	moved := false
 	for part, entries := range at.Parts() {
@@ -72,10 +81,7 @@ func (p *Problem) follow(at kkt.Point) {
 		drift := level[part] / p.level[part]
 		moved = moved || max(drift, 1/drift) > levelDrift
 	}
-	switch {
-	case moved && p.Model != nil:
-		p.estimateScale(at)
-	case moved:
+	if moved {
 		p.setScale(at, level)
 	}
 }
@@ -129,13 +135,23 @@ func (p *Problem) energy() float64 {
 // Typical returns the sizes that the data suggests. They are nil until a method has run.
 func (p *Problem) Typical() kkt.Point { return p.typical }
 
-// Growth returns how many times larger a point is than the data suggests. A nonlinear
-// problem has no data to go by, so there it is the growth of the gradient's terms since the start.
-func (p *Problem) Growth(at kkt.Point) float64 {
-	if p.Model == nil {
-		return at.Norm(p.typical)
+// outgrows reports whether the terms of the value at a point are more than a factor larger than the
+// data suggests. A nonlinear problem has no data to go by, so there the gradient's terms at the start stand in.
+func (p *Problem) outgrows(at kkt.Point, factor float64) bool {
+	if p.Model != nil {
+		return max(1, at.Norm(p.Scale.Point))*floats.Max(p.Scale.Value.X) > factor*p.firstTerms
 	}
-	return max(1, at.Norm(p.Scale.Point)) * floats.Max(p.Scale.Value.X) / p.firstTerms
+	if at.Norm(p.typical) <= factor {
+		return false
+	}
+	usual := p.terms(p.typical)
+	for j := range usual.X {
+		usual.X[j] += p.Cost(j)
+	}
+	for r := range usual.Y {
+		usual.Y[r] += p.Side(r)
+	}
+	return !(p.terms(at).Norm(usual) <= factor)
 }
 
 // noteStart lets the present scale count as that of the start.

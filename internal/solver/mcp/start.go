@@ -1,6 +1,7 @@
 package mcp
 
 import (
+	"cmp"
 	"math"
 
 	"github.com/sgne-go/sgne/internal/base/box"
@@ -128,20 +129,19 @@ func (b *barrier) leastSquares() (violation float64, ok bool) {
 		case b.Box.Lower[j] == b.Box.Upper[j]:
 			diagonal.X[j] = inf
 		case b.Model != nil:
-			diagonal.X[j] *= stiff
 			b.step.X[j] = 0
 		case b.Box.Lower[j] == -inf && b.Box.Upper[j] == inf:
-			diagonal.X[j] /= stiff * stiff
+			diagonal.X[j] /= stiff
 		}
 	}
 	for r, value := range b.value.Y {
-		diagonal.Y[r] = 0
 		b.step.Y[r] = box.Clip(value, b.Low[r], b.High[r]) - value
-		if b.Low[r] < b.High[r] {
-			diagonal.Y[r] = terms.Y[r] / sizes.Y[r]
-		}
-		if b.Model != nil && b.step.Y[r] != 0 {
-			diagonal.Y[r] /= stiff * stiff
+		diagonal.Y[r] = terms.Y[r] / sizes.Y[r]
+		switch {
+		case b.Model != nil && (b.step.Y[r] != 0 || b.Low[r] == b.High[r]):
+			diagonal.Y[r] /= rigid
+		case b.Low[r] == b.High[r]:
+			diagonal.Y[r] /= stiff
 		}
 	}
 	if !b.next() || !b.ok(b.linear.Factor(b.ctx, b.System, &b.Scale)) {
@@ -164,8 +164,14 @@ func (b *barrier) leastSquares() (violation float64, ok bool) {
 	return violation, true
 }
 
-// stiff is a relative weight that outweighs the rest of a matrix.
-const stiff = 100
+// The weights of the least-squares problem, relative to the scale.
+const (
+	// stiff is that of an equality, and its inverse that of a free variable. Holding the
+	// equalities exactly would give an ill-conditioned problem huge multipliers to start with.
+	stiff = 1e4
+	// rigid is that of the rows that a nonlinear problem's start must meet.
+	rigid = 1e8
+)
 
 // inwardShare is the least distance from a bound at which a nonlinear problem starts,
 // relative to the size of the variable. It is small, since the start was chosen with care.
@@ -197,14 +203,23 @@ func (b *barrier) inward(j int, margin float64) float64 {
 		return margin * size
 	}
 	own := math.Abs(b.at.X[j])
-	if own == 0 {
-		own = min(size, 1)
+	// A variable on a bound says nothing of its size.
+	if x := b.at.X[j]; x == 0 || x <= b.Box.Lower[j] || x >= b.Box.Upper[j] {
+		own = max(own, b.usual)
 	}
 	return max(margin*size, inwardShare*min(own, b.Box.Upper[j]-b.Box.Lower[j]))
 }
 
 // moveInside moves the variables a margin inside their bounds, as far as the sets of the model allow.
 func (b *barrier) moveInside(margin float64) {
+	var sum, count float64
+	for j, x := range b.at.X {
+		if x > b.Box.Lower[j] && x < b.Box.Upper[j] {
+			sum += math.Abs(x)
+			count++
+		}
+	}
+	b.usual = cmp.Or(sum/max(1, count), 1)
 	for j, x := range b.at.X {
 		lower, upper := b.Box.Lower[j], b.Box.Upper[j]
 		distance := min(b.inward(j, margin), (upper-lower)/2)
@@ -261,6 +276,11 @@ func (b *barrier) placeDuals(margin, multiple float64) {
 	b.step.Multiply(0)
 	b.advance(0)
 	if b.Model != nil {
-		b.followDuals()
+		// A nonlinear row's curvature enters the Jacobian with its multiplier, which must therefore have its sign.
+		for r := range b.at.Y {
+			if b.Low[r] < b.High[r] {
+				b.at.Y[r] = -b.duals[n+r]
+			}
+		}
 	}
 }

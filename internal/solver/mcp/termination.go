@@ -19,7 +19,7 @@ const (
 
 // Credible reports whether a small residual at a point shows it to be a solution.
 func (p *Problem) Credible(at kkt.Point) bool {
-	return p.Solvable || p.typical.X == nil || p.Growth(at) <= runaway
+	return p.Solvable || p.typical.X == nil || !p.outgrows(at, runaway)
 }
 
 // terms returns the sizes of the terms that make up the value at a point, without the constants.
