@@ -105,17 +105,22 @@ func plant(seed int) *planted {
 	case 6:
 		p.plantConflict(d, x)
 	case 7:
-		slope := floats.Dot(p.offset, ray)
-		for j, r := range ray {
-			slope += p.l1[j] * math.Abs(r)
-		}
-		floats.AddScaled(p.offset, -(slope+0.01+d.Float64())/floats.Dot(ray, ray), ray)
-		p.want = algorithms.NoEquilibrium
+		p.tilt(d, ray)
 	}
 	if d.chance(0.4) {
 		p.rescale(d)
 	}
 	return p
+}
+
+// tilt makes the costs fall along a ray on which F is constant and no constraint binds.
+func (p *planted) tilt(d dice, ray []float64) {
+	slope := floats.Dot(p.offset, ray)
+	for j, r := range ray {
+		slope += p.l1[j] * math.Abs(r)
+	}
+	floats.AddScaled(p.offset, -(slope+0.01+d.Float64())/floats.Dot(ray, ray), ray)
+	p.want = algorithms.NoEquilibrium
 }
 
 // pressure is a multiplier, which is zero at times, so that the solution is degenerate.
@@ -200,11 +205,14 @@ func (p *planted) plantConflict(d dice, x []float64) {
 	p.want = algorithms.Infeasible
 }
 
-// rescale changes the units, so that the entries spread over eight orders of magnitude.
-func (p *planted) rescale(d dice) {
-	unit := func() float64 { return math.Pow(10, 4*d.Float64()-2) }
+func (d dice) unit() float64 { return math.Pow(10, 4*d.Float64()-2) }
+
+// rescale changes the units, so that the entries spread over eight orders of
+// magnitude. It returns the variables' new units.
+func (p *planted) rescale(d dice) (units []float64) {
 	for j := range p.offset {
-		u := unit()
+		u := d.unit()
+		units = append(units, u)
 		for k := range p.offset {
 			p.matrix.Set(j, k, p.matrix.At(j, k)*u)
 			p.matrix.Set(k, j, p.matrix.At(k, j)*u)
@@ -215,10 +223,11 @@ func (p *planted) rescale(d dice) {
 		}
 	}
 	for r, row := range p.rows {
-		u := unit()
+		u := d.unit()
 		floats.Scale(u, row)
 		p.rhs[r] *= u
 	}
+	return units
 }
 
 func (p *planted) definition() game.Quadratic {
