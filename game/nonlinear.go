@@ -137,13 +137,35 @@ func (r *nonlinearRow) blame(err *error) {
 // variables, which it keeps within their bounds.
 func differencesWithin(dst []float64, f func(v []float64) float64, v []float64, variables []int32, bounds *box.Box) {
 	moved := slices.Clip(slices.Clone(v))
+	terms := sizeOfTerms(f, moved, variables, bounds)
 	for k, j := range variables {
-		dst[k], _ = model.Derivative(func(t float64) float64 {
+		dst[k], _ = model.DerivativeOfSum(func(t float64) float64 {
 			moved[k] = t
 			return f(moved)
-		}, v[k], bounds.Lower[j], bounds.Upper[j])
+		}, v[k], bounds.Lower[j], bounds.Upper[j], terms)
 		moved[k] = v[k]
 	}
+}
+
+// sizeOfTerms returns a rough Σ |v·∂f/∂v|, from one difference in each variable.
+// It perturbs v and restores it.
+func sizeOfTerms(f func(v []float64) float64, v []float64, variables []int32, bounds *box.Box) (size float64) {
+	// A short step keeps a steep func from passing for a large one.
+	const shortening = 0x1p-10
+	value := f(v)
+	for k, j := range variables {
+		at, lower, upper := v[k], bounds.Lower[j], bounds.Upper[j]
+		step := shortening * model.FirstStep(at, lower, upper)
+		if at-lower > upper-at {
+			step = -step
+		}
+		v[k] = box.Clip(at+step, lower, upper)
+		if term := math.Abs(at * (f(v) - value) / (v[k] - at)); kernel.Finite(term) {
+			size += term
+		}
+		v[k] = at
+	}
+	return size
 }
 
 // exportNonlinear returns constraints whose funcs give NaN where the model's fail.

@@ -25,17 +25,28 @@ const (
 // or NaN if it finds none, with an estimate of its error. It evaluates f only on
 // [lower, upper], and keeps to one side where f is not finite on the other.
 func Derivative(f func(float64) float64, x, lower, upper float64) (slope, estimate float64) {
+	return DerivativeOfSum(f, x, lower, upper, 0)
+}
+
+// FirstStep returns the longest step of a difference at x, if the bounds leave room for it.
+func FirstStep(x, lower, upper float64) float64 {
+	return firstStep * max(math.Abs(x), min(1, upper-lower))
+}
+
+// DerivativeOfSum is Derivative for an f in which terms of the given size cancel,
+// as in a constraint that binds. Its value then shows nothing of its rounding.
+func DerivativeOfSum(f func(float64) float64, x, lower, upper, terms float64) (slope, estimate float64) {
 	if lower == upper {
 		return 0, 0
 	}
-	longest := firstStep * max(math.Abs(x), min(1, upper-lower))
+	longest := FirstStep(x, lower, upper)
 	above := min(longest, (upper-x)/2)
 	below := min(longest, (x-lower)/2)
 	slope, estimate = math.NaN(), math.Inf(1)
 	if h := min(above, below); h > 0 {
 		// Close to a bound, either quotient may be the better: the central one
 		// drowns in rounding, and the one-sided one fails if f is singular there.
-		slope, estimate = extrapolate(f, x, h, true)
+		slope, estimate = extrapolate(f, x, h, terms, true)
 		if h > crampedStep*longest && estimate < math.Inf(1) {
 			return slope, estimate
 		}
@@ -45,7 +56,7 @@ func Derivative(f func(float64) float64, x, lower, upper float64) (slope, estima
 		steps = [2]float64{-below, above}
 	}
 	for _, h := range steps {
-		oneSided, itsError := extrapolate(f, x, h, false)
+		oneSided, itsError := extrapolate(f, x, h, terms, false)
 		if itsError < estimate {
 			return oneSided, itsError
 		}
@@ -58,7 +69,7 @@ func Derivative(f func(float64) float64, x, lower, upper float64) (slope, estima
 
 // extrapolate halves the step until rounding outweighs the gain, and returns
 // the best quotient with an estimate of its error.
-func extrapolate(f func(float64) float64, x, h float64, central bool) (best, estimate float64) {
+func extrapolate(f func(float64) float64, x, h, terms float64, central bool) (best, estimate float64) {
 	best, estimate = math.NaN(), math.Inf(1)
 	if h == 0 {
 		return best, estimate
@@ -84,7 +95,7 @@ func extrapolate(f func(float64) float64, x, h float64, central bool) (best, est
 			depth = 0
 			continue
 		}
-		rounding := valueRounding * (math.Abs(value) + math.Abs(base)) / math.Abs(to-from)
+		rounding := valueRounding * (math.Abs(value) + math.Abs(base) + terms) / math.Abs(to-from)
 		factor := gain
 		for k := range depth {
 			better := quotient + (quotient-row[k])/(factor-1)
