@@ -72,6 +72,8 @@ type Result struct {
 	// StandardErrors are those of X, and MultiplierErrors those of Multipliers.
 	// Solve sets them where the answer rests on a sample or on scenario data.
 	StandardErrors, MultiplierErrors []float64
+	// Report has the results by name, if the settings ask for it.
+	Report *Report
 	// Certificate is set with the statuses Infeasible and NoEquilibrium.
 	Certificate *Certificate
 
@@ -109,16 +111,23 @@ type Interval struct{ Low, High float64 }
 // such as 0.95, by the normal approximation. They are nil if there are no
 // standard errors, or if the level is not in (0, 1).
 func (r *Result) Intervals(level float64) (x, multipliers []Interval) {
-	if r.StandardErrors == nil || !(level > 0 && level < 1) {
+	if r.StandardErrors == nil {
 		return nil, nil
 	}
-	z := distuv.UnitNormal.Quantile((1 + level) / 2)
-	around := func(values, errors []float64) []Interval {
-		intervals := make([]Interval, len(errors))
-		for j, e := range errors {
-			intervals[j] = Interval{values[j] - z*e, values[j] + z*e}
-		}
-		return intervals
-	}
-	return around(r.X, r.StandardErrors), around(r.Multipliers, r.MultiplierErrors)
+	return intervals(r.X, r.StandardErrors, level), intervals(r.Multipliers, r.MultiplierErrors, level)
 }
+
+func intervals(values, errors []float64, level float64) []Interval {
+	if errors == nil || !(level > 0 && level < 1) {
+		return nil
+	}
+	z := normalQuantile(level)
+	around := make([]Interval, len(errors))
+	for j, e := range errors {
+		around[j] = Interval{values[j] - z*e, values[j] + z*e}
+	}
+	return around
+}
+
+// normalQuantile returns how many standard errors an interval reaches to each side.
+func normalQuantile(level float64) float64 { return distuv.UnitNormal.Quantile((1 + level) / 2) }

@@ -34,6 +34,9 @@ func Run(ctx context.Context, g *game.Game, method Method, settings *Settings) (
 		return nil, err
 	}
 	result := newResult(g, method, outcome)
+	if s.Report && outcome.HasAllX {
+		result.addReport(ctx, g, &s)
+	}
 	result.Elapsed = time.Since(began)
 	return result, err
 }
@@ -48,6 +51,12 @@ func checkRun(g *game.Game, method Method, s *Settings) error {
 	}
 	if s.StandardError > 0 {
 		return settingError("standarderror", "only Solve finds standard errors")
+	}
+	if len(s.Sensitivities) > 0 {
+		return settingError("sensitivities", "only Solve finds them")
+	}
+	if s.Report && !model.Of(g).Whole() {
+		return settingError("report", "needs the whole game, but some agents are remote")
 	}
 	if err := protocol.Check(g, s.Transport); err != nil {
 		return &SettingError{"transport", err}

@@ -49,6 +49,12 @@ type Settings struct {
 	// expectation that is known.
 	Sampling sampler.Mode
 
+	// Report asks for the results by name, in the result's Report.
+	Report bool
+	// Sensitivities names parameters of a game of formulas. Solve then makes a report,
+	// with the derivative of each entry by each of them.
+	Sensitivities []string
+
 	// Recorder is called with iterates along the way; Run always includes the
 	// first and the last. An error ends the computation with the status Failed.
 	Recorder func(Iterate) error

@@ -11,6 +11,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/sgne-go/sgne/algorithms/internal/report"
 	"github.com/sgne-go/sgne/algorithms/internal/solve"
 	"github.com/sgne-go/sgne/game"
 	"github.com/sgne-go/sgne/internal/model"
@@ -48,6 +49,10 @@ func Solve(ctx context.Context, g *game.Game, settings *Settings) (*Result, erro
 	defer cancel()
 	tolerance := cmp.Or(s.Tolerance, defaultTolerance)
 	o := solve.Options{Seed: s.Seed, Samples: s.Samples, StandardError: s.StandardError}
+	if o.Sensitivities, err = sensitivitiesOf(m, s.Sensitivities); err != nil {
+		return nil, err
+	}
+	o.Report = s.Report || len(o.Sensitivities) > 0
 	o.BlackBox = s.Sampling == sampler.Draws || s.Samples > 0 && s.Sampling != sampler.Mean
 	o.Options = solver.Options{
 		Tolerance: tolerance, Strict: s.Tolerance > 0, Start: s.Start, Multipliers: s.StartMultipliers,
@@ -73,6 +78,11 @@ func Solve(ctx context.Context, g *game.Game, settings *Settings) (*Result, erro
 	r.Multipliers, r.OwnMultipliers = solve.ByOwner(m, a.Multipliers)
 	r.MultiplierErrors, _ = solve.ByOwner(m, a.MultiplierErrors)
 	r.Selection = selectionAt(m, r.X, r.Multipliers)
+	if a.Report != nil {
+		r.Report = &Report{a.Report}
+	} else if o.Report {
+		r.addReport(ctx, g, &s)
+	}
 	switch {
 	case err != nil && ctx.Err() != nil && errors.Is(err, ctx.Err()):
 		r.Status, err = interruption(ctx)
@@ -121,7 +131,7 @@ func (r *Result) conclude(m *model.Game, a *solve.Answer, tolerance float64) err
 			ErrInfeasible, r.Certificate.describeConflict(), r.Certificate.Violation)
 	case solver.Unbounded:
 		r.Status, r.Certificate = NoEquilibrium, newCertificate(m, a.Certificate)
-		return fmt.Errorf("%w: the agents gain without end by moving %s", ErrNoEquilibrium, solve.List("x[%d]", solver.Support(r.Certificate.Direction)))
+		return fmt.Errorf("%w: the agents gain without end by moving %s", ErrNoEquilibrium, report.List("x[%d]", solver.Support(r.Certificate.Direction)))
 	}
 	err := fmt.Errorf("%w: %d iterations left a residual of %.3g, above the tolerance %g", ErrLimit, a.Iterations, a.Residual, tolerance)
 	if a.TooLarge != nil {
@@ -151,13 +161,13 @@ func newCertificate(m *model.Game, proof *solver.Certificate) *Certificate {
 func (c *Certificate) describeConflict() string {
 	var parts []string
 	if c.Conflict != nil {
-		parts = append(parts, "the shared "+solve.List("row %d", c.Conflict))
+		parts = append(parts, "the shared "+report.List("row %d", c.Conflict))
 	}
 	switch agents := slices.Sorted(maps.Keys(c.OwnConflict)); {
 	case len(agents) == 1:
-		parts = append(parts, fmt.Sprintf("agent %d's own %s", agents[0], solve.List("row %d", c.OwnConflict[agents[0]])))
+		parts = append(parts, fmt.Sprintf("agent %d's own %s", agents[0], report.List("row %d", c.OwnConflict[agents[0]])))
 	case len(agents) > 1:
-		parts = append(parts, "own rows of "+solve.List("agent %d", agents))
+		parts = append(parts, "own rows of "+report.List("agent %d", agents))
 	}
 	return strings.Join(parts, " together with ")
 }

@@ -25,6 +25,10 @@ type form interface {
 	random(i int, n *noise)
 	// perturb adds to dst what the change in n's coefficients does to the gradient.
 	perturb(i int, dst, own, others []float64, n *noise, change []float64)
+	// perturbValues adds to dst what that change does to the values that agent i's draws move.
+	perturbValues(i int, dst, own, others []float64, n *noise, change []float64, values *valueLayout)
+	// report returns the report of the game, but for the agents' objectives.
+	report() *fixedReport
 	// clone returns a copy that shift may change, and installs it in m.
 	clone(m *model.Game) form
 	shift(i int, n *noise, change []float64)
@@ -182,7 +186,12 @@ func (b *builtin) addCovariance(ctx context.Context, g *Game, s *covarianceSum, 
 			}
 			// The covariance is the same whatever the mean, so the coefficients
 			// themselves can stand for their change.
-			e := sampler.Estimator{Noise: n.drawer, Sample: func(dst, _, xi []float64) { b.perturb(i, dst, own, others, n, xi) }}
+			e := sampler.Estimator{Noise: n.drawer, Sample: func(dst, _, xi []float64) {
+				b.perturb(i, dst, own, others, n, xi)
+				if s.values != nil {
+					b.perturbValues(i, dst[len(own):], own, others, n, xi, s.values)
+				}
+			}}
 			return s.observe(w.ctx, i, e, nil, nil, r.stream(i), r.samples)
 		})
 	}
@@ -199,10 +208,19 @@ func (b *builtin) addCovariance(ctx context.Context, g *Game, s *covarianceSum, 
 		})
 	}
 	others := g.others(x)
+	var observation []float64
 	for _, data := range tables {
 		s.addTable(data, cells[data], func(dst []float64, i int, change func(size int) []float64) {
 			lo, hi := g.Span(i)
-			b.perturb(i, dst[lo:hi], x[lo:hi], others, &noises[i], change(len(noises[i].mean)))
+			n := &noises[i]
+			shift := change(len(n.mean))
+			b.perturb(i, dst[lo:hi], x[lo:hi], others, n, shift)
+			if s.values != nil {
+				o := s.observedBy(i)
+				clear(grow(&observation, o.len()))
+				b.perturbValues(i, observation[hi-lo:], x[lo:hi], others, n, shift, s.values)
+				o.add(dst, 1, observation)
+			}
 		})
 	}
 	return nil

@@ -61,7 +61,9 @@ func (g *Game) SampleAverage(ctx context.Context, s Sample) (*Game, error) {
 // Agents that draw for themselves err independently. Agents that average over
 // the same scenario data err together.
 type covarianceSum struct {
-	m       *model.Game
+	m *model.Game
+	// values is nil, unless the reported values follow the gradient in each factor.
+	values  *valueLayout
 	terms   []term
 	fewest  int64 // the least number of observations behind a term
 	partial bool  // see model.Covariance
@@ -76,12 +78,17 @@ type term struct {
 }
 
 func (g *Game) covariance(ctx context.Context, x []float64) (*model.Covariance, error) {
-	s := &covarianceSum{m: g.m, fewest: math.MaxInt64, byTable: map[*mat.Dense]*mat.Dense{}}
+	return g.jointCovariance(ctx, x, nil)
+}
+
+// jointCovariance returns that of the gradient followed by the values, which may be nil.
+func (g *Game) jointCovariance(ctx context.Context, x []float64, values *valueLayout) (*model.Covariance, error) {
+	s := &covarianceSum{m: g.m, values: values, fewest: math.MaxInt64, byTable: map[*mat.Dense]*mat.Dense{}}
 	if err := g.costs.addCovariance(ctx, g, s, x); err != nil {
 		return nil, err
 	}
 	for _, data := range s.tables {
-		s.addFactors(0, factorsOfMean(s.byTable[data]))
+		s.addFactors(observed{hi: s.width()}, factorsOfMean(s.byTable[data]))
 	}
 	out := &model.Covariance{Observations: s.fewest, Partial: s.partial, Combine: func(dst, weights []float64) {
 		clear(dst)
@@ -99,11 +106,48 @@ func (g *Game) covariance(ctx context.Context, x []float64) (*model.Covariance, 
 	return out, nil
 }
 
-// addFactors adds factors that cover the variables from lo on.
-func (s *covarianceSum) addFactors(lo int, factors [][]float64) {
+// width returns the length of a factor.
+func (s *covarianceSum) width() int {
+	if s.values == nil {
+		return s.m.Dim()
+	}
+	return s.m.Dim() + s.values.count
+}
+
+// observed are the entries of a factor that one agent's draws move: those from lo up
+// to hi, and then some of the values.
+type observed struct {
+	lo, hi int
+	values []int
+}
+
+func (s *covarianceSum) observedBy(agent int) observed {
+	o := observed{lo: s.m.Starts[agent], hi: s.m.Starts[agent+1]}
+	if s.values != nil {
+		o.values = s.values.movedBy(agent)
+		for k := range o.values {
+			o.values[k] += s.m.Dim()
+		}
+	}
+	return o
+}
+
+func (o observed) len() int { return o.hi - o.lo + len(o.values) }
+
+// add adds a multiple of an observation to a whole factor.
+func (o observed) add(dst []float64, multiple float64, observation []float64) {
+	size := o.hi - o.lo
+	kernel.Axpy(dst[o.lo:], multiple, observation[:size])
+	for k, at := range o.values {
+		dst[at] += multiple * observation[size+k]
+	}
+}
+
+// addFactors adds factors that cover some of the entries.
+func (s *covarianceSum) addFactors(o observed, factors [][]float64) {
 	s.terms = append(s.terms, term{len(factors), func(dst, weights []float64) {
 		for k, f := range factors {
-			kernel.Axpy(dst[lo:], weights[k], f)
+			o.add(dst, weights[k], f)
 		}
 	}})
 }
@@ -111,8 +155,8 @@ func (s *covarianceSum) addFactors(lo int, factors [][]float64) {
 // observe replays an agent's sample. If it sweeps a table, the gradients are
 // kept by row; otherwise only their covariance is.
 func (s *covarianceSum) observe(ctx context.Context, agent int, e sampler.Estimator, table *mat.Dense, x []float64, stream sampler.Stream, n int64) error {
-	lo := s.m.Starts[agent]
-	dim := s.m.Starts[agent+1] - lo
+	o := s.observedBy(agent)
+	dim := o.len()
 	gradient := e.Sample
 	mean := make([]float64, dim)
 	seen := 0
@@ -120,19 +164,19 @@ func (s *covarianceSum) observe(ctx context.Context, agent int, e sampler.Estima
 		rows, _ := table.Dims()
 		if s.byTable[table] == nil {
 			s.tables = append(s.tables, table)
-			s.byTable[table] = mat.NewDense(rows, s.m.Dim(), nil)
+			s.byTable[table] = mat.NewDense(rows, s.width(), nil)
 		}
 		s.fewest = min(s.fewest, int64(rows))
 		byRow := s.byTable[table]
 		e.Sample = func(dst, x, xi []float64) {
 			gradient(dst, x, xi)
-			kernel.Axpy(byRow.RawRowView(seen % rows)[lo:], float64(rows)/float64(n), dst)
+			o.add(byRow.RawRowView(seen%rows), float64(rows)/float64(n), dst)
 			seen++
 		}
 		return e.Estimate(ctx, mean, x, stream, n)
 	}
-	if dim > maxCovarianceDim {
-		return s.observeSections(ctx, lo, dim, e, x, stream, n)
+	if o.hi-o.lo > maxCovarianceDim {
+		return s.observeSections(ctx, o, e, x, stream, n)
 	}
 	// Products are taken about the first sample, which keeps them from cancelling.
 	origin := make([]float64, dim)
@@ -153,7 +197,7 @@ func (s *covarianceSum) observe(ctx context.Context, agent int, e sampler.Estima
 	}
 	covariance := mat.NewSymDense(dim, products)
 	covariance.SymRankOne(covariance, -float64(n), mat.NewVecDense(dim, mean))
-	s.addFactors(lo, factorsOf(covariance, 1/(float64(n)*float64(max(1, n-1)))))
+	s.addFactors(o, factorsOf(covariance, 1/(float64(n)*float64(max(1, n-1)))))
 	s.fewest = min(s.fewest, n)
 	return nil
 }
@@ -168,7 +212,8 @@ const (
 
 // observeSections splits the sample into sections, and takes the covariance from
 // the scatter of their means.
-func (s *covarianceSum) observeSections(ctx context.Context, lo, dim int, e sampler.Estimator, x []float64, stream sampler.Stream, n int64) error {
+func (s *covarianceSum) observeSections(ctx context.Context, o observed, e sampler.Estimator, x []float64, stream sampler.Stream, n int64) error {
+	dim := o.len()
 	count := min(n, sections)
 	means := mat.NewDense(int(count), dim, nil)
 	gradient := e.Sample
@@ -183,7 +228,7 @@ func (s *covarianceSum) observeSections(ctx context.Context, lo, dim int, e samp
 	if err := e.Estimate(ctx, make([]float64, dim), x, stream, n); err != nil {
 		return err
 	}
-	s.addFactors(lo, factorsOfMean(means))
+	s.addFactors(o, factorsOfMean(means))
 	s.fewest = min(s.fewest, count)
 	return nil
 }

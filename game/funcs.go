@@ -188,9 +188,12 @@ var (
 	errCostNotFinite = fmt.Errorf("the cost %w", ErrNotFinite)
 )
 
+// hasCost reports whether the agent's expected cost can be computed.
+func (a *funcAgent) hasCost() bool { return a.Cost != nil && (a.replay != nil || a.known()) }
+
 func (f *funcs) cost(w *work, i int, own, others []float64) (float64, error) {
 	a := &f.agents[i]
-	if a.Cost == nil || a.replay == nil && !a.known() {
+	if !a.hasCost() {
 		return 0, errNoCost
 	}
 	var cost [1]float64
@@ -260,7 +263,10 @@ func (f *funcs) addCovariance(ctx context.Context, g *Game, s *covarianceSum, x 
 			clear(partials)
 			gradient(partials, x, xi)
 			a.ignoreFixed(partials)
-			f.reduce(dst, partials)
+			f.reduce(dst[:a.Dim], partials)
+			if len(dst) > a.Dim {
+				dst[a.Dim] = a.Cost(x, xi)
+			}
 		}
 		var table *mat.Dense
 		if e.Sweep {

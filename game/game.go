@@ -49,6 +49,8 @@ type costs interface {
 	averaged(ctx context.Context, m *model.Game, r *replay) (costs, error)
 	// addCovariance adds the error of the gradient at x to s.
 	addCovariance(ctx context.Context, g *Game, s *covarianceSum, x []float64) error
+	// results describes what the game reports by name.
+	results(g *Game) *model.Results
 }
 
 // New checks a definition and builds its game. It copies the numbers, but keeps
@@ -70,6 +72,7 @@ func assemble(m *model.Game, c costs, r *replay) *Game {
 	g := &Game{handle: model.NewHandle(m), m: m, costs: c, replayed: r, known: new(knownConstants)}
 	m.Local.Blame = func(variable int, err error) error { return &FuncError{Agent: m.Owner(variable), Err: err} }
 	m.Covariance = g.covariance
+	m.Results = func() *model.Results { return c.results(g) }
 	if _, byFuncs := c.(*funcs); byFuncs {
 		m.Nonaffine = g.nonaffine
 		m.DifferencingError = g.differencingError

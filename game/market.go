@@ -81,6 +81,9 @@ type market struct {
 	m                 *model.Game
 	sign, share, nash float64
 	price, slope      []float64 // the groups' means
+	// priceShift is set in a sample-average game, where each agent has its own draws of the price.
+	// It is how far their average lies from the mean, for each variable.
+	priceShift []float64
 	// players holds the random costs, and is nil if there are none.
 	players []struct{ quadratic, linear sampler.Distribution }
 	// groupNoise adds the random prices and slopes of the variables from lo on.

@@ -81,12 +81,16 @@ func (f *market) shift(i int, n *noise, change []float64) {
 		k.Diagonal[j] += diagonal
 		k.Offset[j] += offset
 		k.Weight[j] += weight
+		if target%kinds == priceKind {
+			f.priceShift[j] += change[e]
+		}
 	}
 }
 
 func (f *market) clone(m *model.Game) form {
 	out := *f
 	out.m = m
+	out.priceShift = make([]float64, m.Dim())
 	k := f.m.Market
 	m.Market = &model.Market{Diagonal: slices.Clone(k.Diagonal), Offset: slices.Clone(k.Offset), Weight: slices.Clone(k.Weight), Row: k.Row}
 	return &out

@@ -77,6 +77,8 @@ type Game struct {
 	// Covariance returns that of the error in the gradient at x that comes from
 	// having finitely many samples or scenarios.
 	Covariance func(ctx context.Context, x []float64) (*Covariance, error)
+	// Results describes what the game reports by name.
+	Results func() *Results
 
 	// written is set if DropHugeBounds changed anything.
 	written *asWritten

@@ -1,6 +1,10 @@
 package model
 
-import "context"
+import (
+	"context"
+	"slices"
+	"strconv"
+)
 
 // Results are what a game reports by name. Its values are the objectives and the
 // quantities: the game's first, and then each agent's in turn.
@@ -14,6 +18,8 @@ type Results struct {
 	// Covariance is Game.Covariance for the gradient followed by the values, so each
 	// of its factors has an entry for each variable and then one for each value.
 	Covariance func(ctx context.Context, x []float64) (*Covariance, error)
+	// EntryName, if set, says what a variable stands for, such as the market in which it is sold.
+	EntryName func(variable int) string
 }
 
 // An ItemKind says what an item is.
@@ -31,7 +37,9 @@ const (
 type Item struct {
 	// Name is without that of the agent.
 	Name string
-	Kind ItemKind
+	// Market is the name of the market that one of the game's items belongs to, if any.
+	Market string
+	Kind   ItemKind
 	// Size is the length of a vector, or 0 for a number.
 	Size int
 	// At is where the item starts among its owner's variables, values or multipliers.
@@ -49,3 +57,25 @@ type Item struct {
 
 // Len returns the number of entries.
 func (it *Item) Len() int { return max(1, it.Size) }
+
+// Namer returns a func that gives the name of number i in a list, which may be nil. One that has
+// none is called by a prefix and its number, with underscores added while another has that name.
+func Namer(given []string, prefix string) func(i int) string {
+	var taken map[string]bool
+	if slices.Contains(given, "") {
+		taken = map[string]bool{}
+		for _, name := range given {
+			taken[name] = true
+		}
+	}
+	return func(i int) string {
+		if given != nil && given[i] != "" {
+			return given[i]
+		}
+		name := prefix + strconv.Itoa(i)
+		for taken[name] {
+			name += "_"
+		}
+		return name
+	}
+}

@@ -16,6 +16,10 @@ type Sensitivity struct {
 	at      kkt.Point
 	// opaque is nil unless some term is known only by its prox.
 	opaque *opaqueTerms
+	// plain has, for each row, the problem's row that is its upper side. It is made on first use.
+	plain []int32
+	// perturbation is the last that was followed.
+	perturbation *mcp.Perturbation
 
 	shift, step, change kkt.Point
 	// The variances of the point, of its value, and of F.
@@ -68,6 +72,43 @@ func (v *Sensitivity) Add(factor []float64) error {
 		addSquares(v.ofValue.Parts()[part], v.change.Parts()[part])
 	}
 	return nil
+}
+
+// Step sets x and multipliers to the last move of the solution that was found.
+func (v *Sensitivity) Step(x, multipliers []float64) {
+	copy(x, v.step.X)
+	if v.rows.places == nil {
+		copy(multipliers, v.step.Y)
+		return
+	}
+	// Of two rows that are one, the move belongs to the one that binds.
+	for i, at := range v.rows.places {
+		multipliers[i] = v.step.Y[at.row]
+	}
+	v.eachTwin(func(plain, negated int, row int32) {
+		multipliers[negated] = 0
+		if v.at.Y[row] < 0 {
+			multipliers[negated] = -multipliers[plain]
+			multipliers[plain] = 0
+		}
+	})
+}
+
+// eachTwin calls f on the pairs of the problem's rows that are the two sides of one row.
+func (v *Sensitivity) eachTwin(f func(plain, negated int, row int32)) {
+	if v.plain == nil {
+		v.plain = make([]int32, v.rows.own)
+		for i, at := range v.rows.places {
+			if !at.negated {
+				v.plain[at.row] = int32(i)
+			}
+		}
+	}
+	for i, at := range v.rows.places {
+		if at.negated {
+			f(int(v.plain[at.row]), i, at.row)
+		}
+	}
 }
 
 func addSquares(sums, v []float64) {

@@ -1,5 +1,5 @@
 // Package solve is the inner workings of algorithms.Solve: it decides what stands
-// in for the expectation, selects among equilibria, and finds the error bars.
+// in for the expectation, selects among equilibria, and asks for error bars and a report.
 package solve
 
 import (
@@ -9,6 +9,8 @@ import (
 	"math"
 	"slices"
 
+	"github.com/sgne-go/sgne/algorithms/internal/inference"
+	"github.com/sgne-go/sgne/algorithms/internal/report"
 	"github.com/sgne-go/sgne/game"
 	"github.com/sgne-go/sgne/internal/model"
 	"github.com/sgne-go/sgne/internal/solver"
@@ -22,6 +24,9 @@ type Options struct {
 	StandardError float64
 	// BlackBox samples even an expectation that is known.
 	BlackBox bool
+	// Report asks for one, and Sensitivities for its derivatives by parameters that the game has.
+	Report        bool
+	Sensitivities []string
 }
 
 // An Answer is a solution with what the game adds to it.
@@ -33,6 +38,11 @@ type Answer struct {
 	Warnings                         []string
 	// Shortfall says why a point that met the tolerance is still not what was asked for.
 	Shortfall string
+	Report    *report.Report
+
+	// solved is the game that the solution is of: the expected one, or that of a sample.
+	solved   *model.Game
+	analysis *inference.Analysis
 }
 
 func (a *Answer) warn(format string, args ...any) {
@@ -54,6 +64,15 @@ const (
 
 // Solve returns an answer unless the error came before any point was found.
 func Solve(ctx context.Context, g *game.Game, o Options) (*Answer, error) {
+	a, err := solveToPrecision(ctx, g, o)
+	if a != nil && o.Report {
+		err = a.finishReport(ctx, o, err)
+	}
+	return a, err
+}
+
+// solveToPrecision solves the expected game, or else ever larger samples until their errors are small enough.
+func solveToPrecision(ctx context.Context, g *game.Game, o Options) (*Answer, error) {
 	m := model.Of(g)
 	if !m.Random || m.Known && !o.BlackBox {
 		return solveMean(ctx, g, nil, o, m.Scenarios)
@@ -140,7 +159,7 @@ func solveMean(ctx context.Context, g, subsample *game.Game, o Options, uncertai
 		return nil, err
 	}
 	s, err := solver.Solve(ctx, p, o.Options)
-	a := &Answer{Solution: s}
+	a := &Answer{Solution: s, solved: m}
 	if err != nil || s.Status == solver.Infeasible {
 		return a, err
 	}
@@ -157,9 +176,12 @@ func solveMean(ctx context.Context, g, subsample *game.Game, o Options, uncertai
 		}
 	}
 	if uncertain {
-		err = a.addErrors(ctx, m)
+		a.StandardErrors, a.MultiplierErrors, err = a.analyze(ctx, o).StandardErrors(ctx)
 	} else if !m.Scenarios && o.StandardError > 0 {
 		a.StandardErrors, a.MultiplierErrors = make([]float64, len(a.X)), make([]float64, len(a.Multipliers))
+		if r := a.analyze(ctx, o).Report; r != nil {
+			r.SetErrors(make([]float64, r.Len()))
+		}
 	}
 	if m.Scenarios && !o.BlackBox && m.Random && o.StandardError > 0 && a.StandardErrors != nil && slices.Max(a.StandardErrors) > o.StandardError {
 		a.Shortfall = fmt.Sprintf("the scenario data leaves a standard error of %.3g, which only more rows can lower", slices.Max(a.StandardErrors))

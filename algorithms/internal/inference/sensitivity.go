@@ -1,0 +1,172 @@
+package inference
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/sgne-go/sgne/algorithms/internal/report"
+	"github.com/sgne-go/sgne/internal/base/kernel"
+	"github.com/sgne-go/sgne/internal/model"
+	"github.com/sgne-go/sgne/internal/solver"
+)
+
+// A Parameter is a number on which the game depends.
+type Parameter struct {
+	Name  string
+	Value float64
+	// At returns the game and its problem with another value. The sample must be the same.
+	At func(value float64) (*model.Game, *solver.Problem, error)
+}
+
+// nearSwitch is the relative change of a parameter within which a change of the active set earns a warning.
+const nearSwitch = 0.02
+
+// AddSensitivities adds to the report its derivative by each parameter. By the implicit function
+// theorem, that of the solution solves the equations of the active set, whose right-hand side is
+// the derivative of the game at the fixed solution. Where there is none, the derivative is NaN.
+func (a *Analysis) AddSensitivities(ctx context.Context, parameters []Parameter) error {
+	if err := a.linearize(ctx); err != nil {
+		a.Warn("there are no sensitivities: %v", err)
+		return ctx.Err()
+	}
+	for _, p := range parameters {
+		derivatives, err := a.differentiate(ctx, p)
+		if ctx.Err() != nil {
+			return ctx.Err()
+		}
+		if err != nil {
+			a.Warn("there is no derivative by %s: %v", p.Name, err)
+			derivatives = slices.Repeat([]float64{math.NaN()}, a.Report.Len())
+		}
+		a.Report.AddSensitivity(p.Name, derivatives)
+	}
+	names, err := a.undetermined(ctx)
+	if names != "" {
+		a.Warn("the solution is not unique, so the derivatives of %s are one choice among many; the others hold", names)
+	}
+	return err
+}
+
+var errNoDerivative = errors.New("the constraints that bind cannot all go on binding as it moves, so the solution has a kink or a jump here")
+
+func (a *Analysis) differentiate(ctx context.Context, p Parameter) ([]float64, error) {
+	perturbation, direct, err := a.partials(ctx, p)
+	if err != nil {
+		return nil, err
+	}
+	exists, err := a.tangent.Follow(perturbation)
+	if err != nil || !exists {
+		return nil, cmp.Or(err, errNoDerivative)
+	}
+	derivatives := make([]float64, a.Report.Len())
+	x, values := a.direction(derivatives)
+	copy(values, direct)
+	a.warnOfSwitch(p)
+	return derivatives, a.addValuesSlope(ctx, values, x)
+}
+
+var errShape = errors.New("it changes the sizes of the game")
+
+// partials returns the derivatives of the problem and of the report's values, with the solution held.
+func (a *Analysis) partials(ctx context.Context, p Parameter) (*solver.Perturbation, []float64, error) {
+	s := a.Solution
+	n, rows := len(s.X), len(s.Multipliers)
+	split := func(v []float64) (*solver.Perturbation, []float64) {
+		return &solver.Perturbation{Gradient: v[:n], Lower: v[n : 2*n], Upper: v[2*n : 3*n], Slacks: v[3*n:][:rows]}, v[3*n+rows:]
+	}
+	along := curve(func(dst []float64, t float64) error {
+		m, problem, err := p.At(p.Value + t)
+		if err != nil {
+			return err
+		}
+		function := report.Of(m)
+		if problem.Dim() != n || problem.NumMultipliers() != rows || function.Len() != a.Report.Len() {
+			return errShape
+		}
+		parts, values := split(dst)
+		copyFinite(parts.Lower, problem.Local.Box.Lower)
+		copyFinite(parts.Upper, problem.Local.Box.Upper)
+		return cmp.Or(problem.Lagrangian(parts.Gradient, parts.Slacks, s.X, s.Multipliers), function.Values(ctx, values, s.X))
+	})
+
+	_, _, image := a.Report.Parts(a.Report.Image)
+	terms := make([]float64, 3*n+rows+len(image))
+	sizes, values := split(terms)
+	a.tangent.Terms(sizes)
+	copy(values, magnitudes(image))
+	// A step that the sum with the value does not round.
+	short := math.Ldexp(shortStep, math.Ilogb(cmp.Or(p.Value, 1)))
+	long := math.Ldexp(longStep, math.Ilogb(max(math.Abs(p.Value), 1)))
+	slope, err := along.slope(terms, short, long)
+	if err != nil {
+		return nil, nil, err
+	}
+	if !kernel.Finite(slope[:3*n+rows]...) {
+		return nil, nil, fmt.Errorf("the game is not defined near %v", p.Value)
+	}
+	perturbation, direct := split(slope)
+	return perturbation, direct, nil
+}
+
+// copyFinite copies bounds, with 0 for none.
+func copyFinite(dst, bounds []float64) {
+	for j, bound := range bounds {
+		dst[j] = bound
+		if math.IsInf(bound, 0) {
+			dst[j] = 0
+		}
+	}
+}
+
+// warnOfSwitch warns if the derivative that was just found is about to end.
+func (a *Analysis) warnOfSwitch(p Parameter) {
+	// A parameter of 0 has no size of its own, so it takes that which moves the solution by its size.
+	size := cmp.Or(math.Abs(p.Value), 1/a.tangent.Speed())
+	if math.IsInf(size, 1) {
+		size = 1
+	}
+	s, found := a.tangent.NearestSwitch(nearSwitch * size)
+	if !found {
+		return
+	}
+	name := a.Report.BoundName(s.Index)
+	if s.IsRow {
+		name = report.Label(a.Report.NameAt(len(a.Solution.X) + s.Index))
+	}
+	verb := "stops"
+	if s.Starts {
+		verb = "starts"
+	}
+	const atOnce = 1e-8 // the tolerance of a solve
+	if math.Abs(s.Distance) <= atOnce*size {
+		a.Warn("the active set changes at this value of %s, where %s %s binding, so the derivatives by it hold on one side at most", p.Name, name, verb)
+		return
+	}
+	a.Warn("the active set is about to change: %s %s binding near %s = %.6g, and the derivatives by it hold only that far", name, verb, p.Name, p.Value+s.Distance)
+}
+
+// undetermined names the entries of the report that differ among the solutions near this one.
+func (a *Analysis) undetermined(ctx context.Context) (string, error) {
+	if !a.tangent.Slide() {
+		return "", nil
+	}
+	move := make([]float64, a.Report.Len())
+	x, values := a.direction(move)
+	if err := a.addValuesSlope(ctx, values, x); err != nil {
+		return "", err
+	}
+	// The move is about as large as the solution, so what it changes by less than this is constant.
+	const constant = 1e-5
+	return a.Report.ListWhere(func(e report.Entry) bool {
+		var size, change float64
+		for at := e.Lo; at < e.Hi; at++ {
+			size = max(size, math.Abs(a.Report.Image[at]))
+			change = max(change, math.Abs(move[at]))
+		}
+		return change > constant*size
+	}), nil
+}

@@ -1,0 +1,83 @@
+package report
+
+import (
+	"context"
+	"math"
+	"sync"
+
+	"github.com/sgne-go/sgne/internal/model"
+)
+
+// A Report is the image of a point, with what is known of it. Its vectors have the function's layout.
+type Report struct {
+	*Function
+	Image []float64
+	// Errors are the standard errors, or nil.
+	Errors        []float64
+	Sensitivities []Sensitivity
+
+	// Bounds are the multipliers of the variables' bounds, or nil.
+	Bounds []float64
+	// Residual is that of the point. Exact says that the point is a solution to full precision.
+	Residual float64
+	Exact    bool
+
+	mu    sync.Mutex
+	index index
+}
+
+// A Sensitivity is the derivative of a report by a parameter.
+type Sensitivity struct {
+	Parameter   string
+	Derivatives []float64
+}
+
+// New evaluates the report of a game, whose expectation must be known, at a point. If that
+// fails, the report that comes with the error has the point, and NaN for the values.
+func New(ctx context.Context, m *model.Game, x, multipliers []float64) (*Report, error) {
+	r := &Report{Function: Of(m)}
+	r.Image = make([]float64, r.Len())
+	err := r.Evaluate(ctx, r.Image, x, multipliers)
+	if err != nil {
+		_, _, values := r.Parts(r.Image)
+		for k := range values {
+			values[k] = math.NaN()
+		}
+	}
+	return r, err
+}
+
+// SetBounds gives the report the multipliers of the bounds, which may be nil.
+func (r *Report) SetBounds(bounds []float64) {
+	r.Bounds = bounds
+	r.clearSlack(r.Image)
+}
+
+// SetErrors gives the report its standard errors.
+func (r *Report) SetErrors(errors []float64) {
+	r.Errors = errors
+	r.clearSlack(errors)
+}
+
+// AddSensitivity gives the report its derivatives by a parameter.
+func (r *Report) AddSensitivity(parameter string, derivatives []float64) {
+	r.Sensitivities = append(r.Sensitivities, Sensitivity{parameter, derivatives})
+	r.clearSlack(derivatives)
+}
+
+// clearSlack removes the rounding from the entries of the constraints that are stated as bounds and are slack.
+func (r *Report) clearSlack(v []float64) {
+	if r.Bounds == nil || len(r.twoSided) == 0 {
+		return
+	}
+	for e := range r.Entries() {
+		if e.BoundAt == 0 {
+			continue
+		}
+		for k, multiplier := range r.Bounds[r.game.Starts[e.Owner]+e.BoundAt:][:e.Len()] {
+			if multiplier == 0 && !math.IsNaN(v[e.Lo+k]) {
+				v[e.Lo+k] = 0
+			}
+		}
+	}
+}
