@@ -31,3 +31,12 @@ func substituteVector(_ int, _ []float64, _ int, _, _ []float64, _ int) { panic(
 
 func (*Trapezoids) forwardNative([]float64)       { panic(noVector) }
 func (*Trapezoids) backwardNative(_, _ []float64) { panic(noVector) }
+
+func addVector(_, _, _ []float64)                 { panic(noVector) }
+func subtractVector(_, _, _ []float64)            { panic(noVector) }
+func multiplyVector(_, _, _ []float64)            { panic(noVector) }
+func divideVector(_, _, _ []float64)              { panic(noVector) }
+func sqrtVector(_, _ []float64)                   { panic(noVector) }
+func logVector(_, _ []float64)                    { panic(noVector) }
+func affineToVector(_, _ []float64, _, _ float64) { panic(noVector) }
+func maxAboveLeastVector([]float64) uint32        { panic(noVector) }

@@ -1,5 +1,5 @@
-// Package kernel holds the library's vector code: random variates, the
-// Laplacian product and dense linear algebra.
+// Package kernel holds the library's vector code: random variates, entrywise
+// arithmetic, the Laplacian product and dense linear algebra.
 //
 // Each kernel exists for AVX-512, for AVX2 and in portable Go, which the build
 // tag purego selects. The matrix kernels, which are Gemm, Gemv, Substitute and

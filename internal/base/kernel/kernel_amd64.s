@@ -1637,6 +1637,608 @@ next:
 	VZEROUPPER
 	RET
 
+// func addAVX2(dst *float64, x *float64, y *float64, n int, mask *int64)
+// Requires: AVX
+TEXT ·addAVX2(SB), $0-40
+	MOVQ dst+0(FP), AX
+	MOVQ x+8(FP), CX
+	MOVQ y+16(FP), DX
+	MOVQ n+24(FP), BX
+
+by4:
+	CMPQ    BX, $0x00000010
+	JL      by4done
+	VMOVUPD (CX), Y0
+	VMOVUPD 32(CX), Y1
+	VMOVUPD 64(CX), Y2
+	VMOVUPD 96(CX), Y3
+	VADDPD  (DX), Y0, Y0
+	VADDPD  32(DX), Y1, Y1
+	VADDPD  64(DX), Y2, Y2
+	VADDPD  96(DX), Y3, Y3
+	VMOVUPD Y0, (AX)
+	VMOVUPD Y1, 32(AX)
+	VMOVUPD Y2, 64(AX)
+	VMOVUPD Y3, 96(AX)
+	ADDQ    $0x00000080, CX
+	ADDQ    $0x00000080, DX
+	ADDQ    $0x00000080, AX
+	SUBQ    $0x00000010, BX
+	JMP     by4
+
+by4done:
+by1:
+	CMPQ    BX, $0x00000004
+	JL      by1done
+	VMOVUPD (CX), Y0
+	VADDPD  (DX), Y0, Y0
+	VMOVUPD Y0, (AX)
+	ADDQ    $0x00000020, CX
+	ADDQ    $0x00000020, DX
+	ADDQ    $0x00000020, AX
+	SUBQ    $0x00000004, BX
+	JMP     by1
+
+by1done:
+	TESTQ      BX, BX
+	JZ         end
+	MOVQ       mask+32(FP), BX
+	VMOVUPD    (BX), Y0
+	VMASKMOVPD (CX), Y0, Y1
+	VMASKMOVPD (DX), Y0, Y2
+	VMOVUPD    Y1, Y1
+	VADDPD     Y2, Y1, Y1
+	VMASKMOVPD Y1, Y0, (AX)
+
+end:
+	VZEROUPPER
+	RET
+
+// func subtractAVX2(dst *float64, x *float64, y *float64, n int, mask *int64)
+// Requires: AVX
+TEXT ·subtractAVX2(SB), $0-40
+	MOVQ dst+0(FP), AX
+	MOVQ x+8(FP), CX
+	MOVQ y+16(FP), DX
+	MOVQ n+24(FP), BX
+
+by4:
+	CMPQ    BX, $0x00000010
+	JL      by4done
+	VMOVUPD (CX), Y0
+	VMOVUPD 32(CX), Y1
+	VMOVUPD 64(CX), Y2
+	VMOVUPD 96(CX), Y3
+	VSUBPD  (DX), Y0, Y0
+	VSUBPD  32(DX), Y1, Y1
+	VSUBPD  64(DX), Y2, Y2
+	VSUBPD  96(DX), Y3, Y3
+	VMOVUPD Y0, (AX)
+	VMOVUPD Y1, 32(AX)
+	VMOVUPD Y2, 64(AX)
+	VMOVUPD Y3, 96(AX)
+	ADDQ    $0x00000080, CX
+	ADDQ    $0x00000080, DX
+	ADDQ    $0x00000080, AX
+	SUBQ    $0x00000010, BX
+	JMP     by4
+
+by4done:
+by1:
+	CMPQ    BX, $0x00000004
+	JL      by1done
+	VMOVUPD (CX), Y0
+	VSUBPD  (DX), Y0, Y0
+	VMOVUPD Y0, (AX)
+	ADDQ    $0x00000020, CX
+	ADDQ    $0x00000020, DX
+	ADDQ    $0x00000020, AX
+	SUBQ    $0x00000004, BX
+	JMP     by1
+
+by1done:
+	TESTQ      BX, BX
+	JZ         end
+	MOVQ       mask+32(FP), BX
+	VMOVUPD    (BX), Y0
+	VMASKMOVPD (CX), Y0, Y1
+	VMASKMOVPD (DX), Y0, Y2
+	VMOVUPD    Y1, Y1
+	VSUBPD     Y2, Y1, Y1
+	VMASKMOVPD Y1, Y0, (AX)
+
+end:
+	VZEROUPPER
+	RET
+
+// func multiplyAVX2(dst *float64, x *float64, y *float64, n int, mask *int64)
+// Requires: AVX
+TEXT ·multiplyAVX2(SB), $0-40
+	MOVQ dst+0(FP), AX
+	MOVQ x+8(FP), CX
+	MOVQ y+16(FP), DX
+	MOVQ n+24(FP), BX
+
+by4:
+	CMPQ    BX, $0x00000010
+	JL      by4done
+	VMOVUPD (CX), Y0
+	VMOVUPD 32(CX), Y1
+	VMOVUPD 64(CX), Y2
+	VMOVUPD 96(CX), Y3
+	VMULPD  (DX), Y0, Y0
+	VMULPD  32(DX), Y1, Y1
+	VMULPD  64(DX), Y2, Y2
+	VMULPD  96(DX), Y3, Y3
+	VMOVUPD Y0, (AX)
+	VMOVUPD Y1, 32(AX)
+	VMOVUPD Y2, 64(AX)
+	VMOVUPD Y3, 96(AX)
+	ADDQ    $0x00000080, CX
+	ADDQ    $0x00000080, DX
+	ADDQ    $0x00000080, AX
+	SUBQ    $0x00000010, BX
+	JMP     by4
+
+by4done:
+by1:
+	CMPQ    BX, $0x00000004
+	JL      by1done
+	VMOVUPD (CX), Y0
+	VMULPD  (DX), Y0, Y0
+	VMOVUPD Y0, (AX)
+	ADDQ    $0x00000020, CX
+	ADDQ    $0x00000020, DX
+	ADDQ    $0x00000020, AX
+	SUBQ    $0x00000004, BX
+	JMP     by1
+
+by1done:
+	TESTQ      BX, BX
+	JZ         end
+	MOVQ       mask+32(FP), BX
+	VMOVUPD    (BX), Y0
+	VMASKMOVPD (CX), Y0, Y1
+	VMASKMOVPD (DX), Y0, Y2
+	VMOVUPD    Y1, Y1
+	VMULPD     Y2, Y1, Y1
+	VMASKMOVPD Y1, Y0, (AX)
+
+end:
+	VZEROUPPER
+	RET
+
+// func divideAVX2(dst *float64, x *float64, y *float64, n int, mask *int64)
+// Requires: AVX
+TEXT ·divideAVX2(SB), $0-40
+	MOVQ dst+0(FP), AX
+	MOVQ x+8(FP), CX
+	MOVQ y+16(FP), DX
+	MOVQ n+24(FP), BX
+
+by4:
+	CMPQ    BX, $0x00000010
+	JL      by4done
+	VMOVUPD (CX), Y0
+	VMOVUPD 32(CX), Y1
+	VMOVUPD 64(CX), Y2
+	VMOVUPD 96(CX), Y3
+	VDIVPD  (DX), Y0, Y0
+	VDIVPD  32(DX), Y1, Y1
+	VDIVPD  64(DX), Y2, Y2
+	VDIVPD  96(DX), Y3, Y3
+	VMOVUPD Y0, (AX)
+	VMOVUPD Y1, 32(AX)
+	VMOVUPD Y2, 64(AX)
+	VMOVUPD Y3, 96(AX)
+	ADDQ    $0x00000080, CX
+	ADDQ    $0x00000080, DX
+	ADDQ    $0x00000080, AX
+	SUBQ    $0x00000010, BX
+	JMP     by4
+
+by4done:
+by1:
+	CMPQ    BX, $0x00000004
+	JL      by1done
+	VMOVUPD (CX), Y0
+	VDIVPD  (DX), Y0, Y0
+	VMOVUPD Y0, (AX)
+	ADDQ    $0x00000020, CX
+	ADDQ    $0x00000020, DX
+	ADDQ    $0x00000020, AX
+	SUBQ    $0x00000004, BX
+	JMP     by1
+
+by1done:
+	TESTQ      BX, BX
+	JZ         end
+	MOVQ       mask+32(FP), BX
+	VMOVUPD    (BX), Y0
+	VMASKMOVPD (CX), Y0, Y1
+	VMASKMOVPD (DX), Y0, Y2
+	VMOVUPD    Y1, Y1
+	VDIVPD     Y2, Y1, Y1
+	VMASKMOVPD Y1, Y0, (AX)
+
+end:
+	VZEROUPPER
+	RET
+
+// func sqrtAVX2(dst *float64, x *float64, n int, mask *int64)
+// Requires: AVX
+TEXT ·sqrtAVX2(SB), $0-32
+	MOVQ dst+0(FP), AX
+	MOVQ x+8(FP), CX
+	MOVQ n+16(FP), DX
+
+by4:
+	CMPQ    DX, $0x00000010
+	JL      by4done
+	VSQRTPD (CX), Y0
+	VSQRTPD 32(CX), Y1
+	VSQRTPD 64(CX), Y2
+	VSQRTPD 96(CX), Y3
+	VMOVUPD Y0, (AX)
+	VMOVUPD Y1, 32(AX)
+	VMOVUPD Y2, 64(AX)
+	VMOVUPD Y3, 96(AX)
+	ADDQ    $0x00000080, CX
+	ADDQ    $0x00000080, AX
+	SUBQ    $0x00000010, DX
+	JMP     by4
+
+by4done:
+by1:
+	CMPQ    DX, $0x00000004
+	JL      by1done
+	VSQRTPD (CX), Y0
+	VMOVUPD Y0, (AX)
+	ADDQ    $0x00000020, CX
+	ADDQ    $0x00000020, AX
+	SUBQ    $0x00000004, DX
+	JMP     by1
+
+by1done:
+	TESTQ      DX, DX
+	JZ         end
+	MOVQ       mask+24(FP), DX
+	VMOVUPD    (DX), Y0
+	VMASKMOVPD (CX), Y0, Y1
+	VSQRTPD    Y1, Y1
+	VMASKMOVPD Y1, Y0, (AX)
+
+end:
+	VZEROUPPER
+	RET
+
+// func logAVX2(dst *float64, x *float64, n int, mask *int64)
+// Requires: AVX, AVX2
+TEXT ·logAVX2(SB), $0-32
+	MOVQ dst+0(FP), AX
+	MOVQ x+8(FP), CX
+	MOVQ n+16(FP), DX
+
+by4:
+	CMPQ    DX, $0x00000010
+	JL      by4done
+	VMOVUPD (CX), Y0
+	VMOVUPD 32(CX), Y1
+	VPADDQ  word00095f619980c433<>+0(SB), Y0, Y0
+	VPADDQ  word00095f619980c433<>+0(SB), Y1, Y1
+	VPAND   word000fffffffffffff<>+0(SB), Y0, Y2
+	VPAND   word000fffffffffffff<>+0(SB), Y1, Y3
+	VPADDQ  word3fe6a09e667f3bcd<>+0(SB), Y2, Y2
+	VPADDQ  word3fe6a09e667f3bcd<>+0(SB), Y3, Y3
+	VADDPD  word3ff0000000000000<>+0(SB), Y2, Y4
+	VADDPD  word3ff0000000000000<>+0(SB), Y3, Y5
+	VSUBPD  word3ff0000000000000<>+0(SB), Y2, Y2
+	VSUBPD  word3ff0000000000000<>+0(SB), Y3, Y3
+	VDIVPD  Y4, Y2, Y2
+	VDIVPD  Y5, Y3, Y3
+	VPSRLQ  $0x34, Y0, Y0
+	VPSRLQ  $0x34, Y1, Y1
+	VPOR    word4330000000000000<>+0(SB), Y0, Y0
+	VPOR    word4330000000000000<>+0(SB), Y1, Y1
+	VSUBPD  word43300000000003ff<>+0(SB), Y0, Y0
+	VSUBPD  word43300000000003ff<>+0(SB), Y1, Y1
+	VMULPD  word3fe62e42fefa39ef<>+0(SB), Y0, Y0
+	VMULPD  word3fe62e42fefa39ef<>+0(SB), Y1, Y1
+	VMULPD  Y2, Y2, Y4
+	VMULPD  Y3, Y3, Y5
+	VMULPD  wordbfe0000000000000<>+0(SB), Y2, Y2
+	VMULPD  wordbfe0000000000000<>+0(SB), Y3, Y3
+	VMULPD  Y4, Y4, Y6
+	VMULPD  Y5, Y5, Y7
+	VMULPD  wordbfd2f4e5bc67e797<>+0(SB), Y6, Y8
+	VMULPD  wordbfd2f4e5bc67e797<>+0(SB), Y7, Y9
+	VADDPD  wordbfd74669a1004d6e<>+0(SB), Y8, Y8
+	VADDPD  wordbfd74669a1004d6e<>+0(SB), Y9, Y9
+	VMULPD  Y6, Y8, Y8
+	VMULPD  Y7, Y9, Y9
+	VADDPD  wordbfe2492494518370<>+0(SB), Y8, Y8
+	VADDPD  wordbfe2492494518370<>+0(SB), Y9, Y9
+	VMULPD  Y6, Y8, Y8
+	VMULPD  Y7, Y9, Y9
+	VADDPD  wordbff55555555555ae<>+0(SB), Y8, Y8
+	VADDPD  wordbff55555555555ae<>+0(SB), Y9, Y9
+	VMULPD  Y4, Y8, Y4
+	VMULPD  Y5, Y9, Y5
+	VMULPD  wordbfd3999ab33ca2e3<>+0(SB), Y6, Y8
+	VMULPD  wordbfd3999ab33ca2e3<>+0(SB), Y7, Y9
+	VADDPD  wordbfdc71c4ffcc4142<>+0(SB), Y8, Y8
+	VADDPD  wordbfdc71c4ffcc4142<>+0(SB), Y9, Y9
+	VMULPD  Y6, Y8, Y8
+	VMULPD  Y7, Y9, Y9
+	VADDPD  wordbfe999999997ae5d<>+0(SB), Y8, Y8
+	VADDPD  wordbfe999999997ae5d<>+0(SB), Y9, Y9
+	VMULPD  Y6, Y8, Y6
+	VMULPD  Y7, Y9, Y7
+	VADDPD  wordc010000000000000<>+0(SB), Y6, Y6
+	VADDPD  wordc010000000000000<>+0(SB), Y7, Y7
+	VADDPD  Y4, Y6, Y4
+	VADDPD  Y5, Y7, Y5
+	VMULPD  Y4, Y2, Y2
+	VMULPD  Y5, Y3, Y3
+	VADDPD  Y2, Y0, Y0
+	VADDPD  Y3, Y1, Y1
+	VMOVUPD 64(CX), Y2
+	VMOVUPD 96(CX), Y3
+	VPADDQ  word00095f619980c433<>+0(SB), Y2, Y2
+	VPADDQ  word00095f619980c433<>+0(SB), Y3, Y3
+	VPAND   word000fffffffffffff<>+0(SB), Y2, Y4
+	VPAND   word000fffffffffffff<>+0(SB), Y3, Y5
+	VPADDQ  word3fe6a09e667f3bcd<>+0(SB), Y4, Y4
+	VPADDQ  word3fe6a09e667f3bcd<>+0(SB), Y5, Y5
+	VADDPD  word3ff0000000000000<>+0(SB), Y4, Y6
+	VADDPD  word3ff0000000000000<>+0(SB), Y5, Y7
+	VSUBPD  word3ff0000000000000<>+0(SB), Y4, Y4
+	VSUBPD  word3ff0000000000000<>+0(SB), Y5, Y5
+	VDIVPD  Y6, Y4, Y4
+	VDIVPD  Y7, Y5, Y5
+	VPSRLQ  $0x34, Y2, Y2
+	VPSRLQ  $0x34, Y3, Y3
+	VPOR    word4330000000000000<>+0(SB), Y2, Y2
+	VPOR    word4330000000000000<>+0(SB), Y3, Y3
+	VSUBPD  word43300000000003ff<>+0(SB), Y2, Y2
+	VSUBPD  word43300000000003ff<>+0(SB), Y3, Y3
+	VMULPD  word3fe62e42fefa39ef<>+0(SB), Y2, Y2
+	VMULPD  word3fe62e42fefa39ef<>+0(SB), Y3, Y3
+	VMULPD  Y4, Y4, Y6
+	VMULPD  Y5, Y5, Y7
+	VMULPD  wordbfe0000000000000<>+0(SB), Y4, Y4
+	VMULPD  wordbfe0000000000000<>+0(SB), Y5, Y5
+	VMULPD  Y6, Y6, Y8
+	VMULPD  Y7, Y7, Y9
+	VMULPD  wordbfd2f4e5bc67e797<>+0(SB), Y8, Y10
+	VMULPD  wordbfd2f4e5bc67e797<>+0(SB), Y9, Y11
+	VADDPD  wordbfd74669a1004d6e<>+0(SB), Y10, Y10
+	VADDPD  wordbfd74669a1004d6e<>+0(SB), Y11, Y11
+	VMULPD  Y8, Y10, Y10
+	VMULPD  Y9, Y11, Y11
+	VADDPD  wordbfe2492494518370<>+0(SB), Y10, Y10
+	VADDPD  wordbfe2492494518370<>+0(SB), Y11, Y11
+	VMULPD  Y8, Y10, Y10
+	VMULPD  Y9, Y11, Y11
+	VADDPD  wordbff55555555555ae<>+0(SB), Y10, Y10
+	VADDPD  wordbff55555555555ae<>+0(SB), Y11, Y11
+	VMULPD  Y6, Y10, Y6
+	VMULPD  Y7, Y11, Y7
+	VMULPD  wordbfd3999ab33ca2e3<>+0(SB), Y8, Y10
+	VMULPD  wordbfd3999ab33ca2e3<>+0(SB), Y9, Y11
+	VADDPD  wordbfdc71c4ffcc4142<>+0(SB), Y10, Y10
+	VADDPD  wordbfdc71c4ffcc4142<>+0(SB), Y11, Y11
+	VMULPD  Y8, Y10, Y10
+	VMULPD  Y9, Y11, Y11
+	VADDPD  wordbfe999999997ae5d<>+0(SB), Y10, Y10
+	VADDPD  wordbfe999999997ae5d<>+0(SB), Y11, Y11
+	VMULPD  Y8, Y10, Y8
+	VMULPD  Y9, Y11, Y9
+	VADDPD  wordc010000000000000<>+0(SB), Y8, Y8
+	VADDPD  wordc010000000000000<>+0(SB), Y9, Y9
+	VADDPD  Y6, Y8, Y6
+	VADDPD  Y7, Y9, Y7
+	VMULPD  Y6, Y4, Y4
+	VMULPD  Y7, Y5, Y5
+	VADDPD  Y4, Y2, Y2
+	VADDPD  Y5, Y3, Y3
+	VMOVUPD Y0, (AX)
+	VMOVUPD Y1, 32(AX)
+	VMOVUPD Y2, 64(AX)
+	VMOVUPD Y3, 96(AX)
+	ADDQ    $0x00000080, CX
+	ADDQ    $0x00000080, AX
+	SUBQ    $0x00000010, DX
+	JMP     by4
+
+by4done:
+by1:
+	CMPQ    DX, $0x00000004
+	JL      by1done
+	VMOVUPD (CX), Y0
+	VPADDQ  word00095f619980c433<>+0(SB), Y0, Y0
+	VPAND   word000fffffffffffff<>+0(SB), Y0, Y1
+	VPADDQ  word3fe6a09e667f3bcd<>+0(SB), Y1, Y1
+	VADDPD  word3ff0000000000000<>+0(SB), Y1, Y2
+	VSUBPD  word3ff0000000000000<>+0(SB), Y1, Y1
+	VDIVPD  Y2, Y1, Y1
+	VPSRLQ  $0x34, Y0, Y0
+	VPOR    word4330000000000000<>+0(SB), Y0, Y0
+	VSUBPD  word43300000000003ff<>+0(SB), Y0, Y0
+	VMULPD  word3fe62e42fefa39ef<>+0(SB), Y0, Y0
+	VMULPD  Y1, Y1, Y2
+	VMULPD  wordbfe0000000000000<>+0(SB), Y1, Y1
+	VMULPD  Y2, Y2, Y3
+	VMULPD  wordbfd2f4e5bc67e797<>+0(SB), Y3, Y4
+	VADDPD  wordbfd74669a1004d6e<>+0(SB), Y4, Y4
+	VMULPD  Y3, Y4, Y4
+	VADDPD  wordbfe2492494518370<>+0(SB), Y4, Y4
+	VMULPD  Y3, Y4, Y4
+	VADDPD  wordbff55555555555ae<>+0(SB), Y4, Y4
+	VMULPD  Y2, Y4, Y2
+	VMULPD  wordbfd3999ab33ca2e3<>+0(SB), Y3, Y4
+	VADDPD  wordbfdc71c4ffcc4142<>+0(SB), Y4, Y4
+	VMULPD  Y3, Y4, Y4
+	VADDPD  wordbfe999999997ae5d<>+0(SB), Y4, Y4
+	VMULPD  Y3, Y4, Y3
+	VADDPD  wordc010000000000000<>+0(SB), Y3, Y3
+	VADDPD  Y2, Y3, Y2
+	VMULPD  Y2, Y1, Y1
+	VADDPD  Y1, Y0, Y0
+	VMOVUPD Y0, (AX)
+	ADDQ    $0x00000020, CX
+	ADDQ    $0x00000020, AX
+	SUBQ    $0x00000004, DX
+	JMP     by1
+
+by1done:
+	TESTQ      DX, DX
+	JZ         end
+	MOVQ       mask+24(FP), DX
+	VMOVUPD    (DX), Y0
+	VMASKMOVPD (CX), Y0, Y1
+	VMOVUPD    Y1, Y1
+	VPADDQ     word00095f619980c433<>+0(SB), Y1, Y1
+	VPAND      word000fffffffffffff<>+0(SB), Y1, Y2
+	VPADDQ     word3fe6a09e667f3bcd<>+0(SB), Y2, Y2
+	VADDPD     word3ff0000000000000<>+0(SB), Y2, Y3
+	VSUBPD     word3ff0000000000000<>+0(SB), Y2, Y2
+	VDIVPD     Y3, Y2, Y2
+	VPSRLQ     $0x34, Y1, Y1
+	VPOR       word4330000000000000<>+0(SB), Y1, Y1
+	VSUBPD     word43300000000003ff<>+0(SB), Y1, Y1
+	VMULPD     word3fe62e42fefa39ef<>+0(SB), Y1, Y1
+	VMULPD     Y2, Y2, Y3
+	VMULPD     wordbfe0000000000000<>+0(SB), Y2, Y2
+	VMULPD     Y3, Y3, Y4
+	VMULPD     wordbfd2f4e5bc67e797<>+0(SB), Y4, Y5
+	VADDPD     wordbfd74669a1004d6e<>+0(SB), Y5, Y5
+	VMULPD     Y4, Y5, Y5
+	VADDPD     wordbfe2492494518370<>+0(SB), Y5, Y5
+	VMULPD     Y4, Y5, Y5
+	VADDPD     wordbff55555555555ae<>+0(SB), Y5, Y5
+	VMULPD     Y3, Y5, Y3
+	VMULPD     wordbfd3999ab33ca2e3<>+0(SB), Y4, Y5
+	VADDPD     wordbfdc71c4ffcc4142<>+0(SB), Y5, Y5
+	VMULPD     Y4, Y5, Y5
+	VADDPD     wordbfe999999997ae5d<>+0(SB), Y5, Y5
+	VMULPD     Y4, Y5, Y4
+	VADDPD     wordc010000000000000<>+0(SB), Y4, Y4
+	VADDPD     Y3, Y4, Y3
+	VMULPD     Y3, Y2, Y2
+	VADDPD     Y2, Y1, Y1
+	VMASKMOVPD Y1, Y0, (AX)
+
+end:
+	VZEROUPPER
+	RET
+
+DATA word3fe62e42fefa39ef<>+0(SB)/8, $0x3fe62e42fefa39ef
+DATA word3fe62e42fefa39ef<>+8(SB)/8, $0x3fe62e42fefa39ef
+DATA word3fe62e42fefa39ef<>+16(SB)/8, $0x3fe62e42fefa39ef
+DATA word3fe62e42fefa39ef<>+24(SB)/8, $0x3fe62e42fefa39ef
+GLOBL word3fe62e42fefa39ef<>(SB), RODATA|NOPTR, $32
+
+DATA wordbfe0000000000000<>+0(SB)/8, $0xbfe0000000000000
+DATA wordbfe0000000000000<>+8(SB)/8, $0xbfe0000000000000
+DATA wordbfe0000000000000<>+16(SB)/8, $0xbfe0000000000000
+DATA wordbfe0000000000000<>+24(SB)/8, $0xbfe0000000000000
+GLOBL wordbfe0000000000000<>(SB), RODATA|NOPTR, $32
+
+// func affineToAVX2(dst *float64, x *float64, n int, scale float64, shift float64, mask *int64)
+// Requires: AVX
+TEXT ·affineToAVX2(SB), $0-48
+	MOVQ         dst+0(FP), AX
+	MOVQ         x+8(FP), CX
+	VBROADCASTSD scale+24(FP), Y0
+	VBROADCASTSD shift+32(FP), Y1
+	MOVQ         n+16(FP), DX
+
+by4:
+	CMPQ    DX, $0x00000010
+	JL      by4done
+	VMULPD  (CX), Y0, Y2
+	VMULPD  32(CX), Y0, Y3
+	VMULPD  64(CX), Y0, Y4
+	VMULPD  96(CX), Y0, Y5
+	VADDPD  Y1, Y2, Y2
+	VADDPD  Y1, Y3, Y3
+	VADDPD  Y1, Y4, Y4
+	VADDPD  Y1, Y5, Y5
+	VMOVUPD Y2, (AX)
+	VMOVUPD Y3, 32(AX)
+	VMOVUPD Y4, 64(AX)
+	VMOVUPD Y5, 96(AX)
+	ADDQ    $0x00000080, CX
+	ADDQ    $0x00000080, AX
+	SUBQ    $0x00000010, DX
+	JMP     by4
+
+by4done:
+by1:
+	CMPQ    DX, $0x00000004
+	JL      by1done
+	VMULPD  (CX), Y0, Y2
+	VADDPD  Y1, Y2, Y2
+	VMOVUPD Y2, (AX)
+	ADDQ    $0x00000020, CX
+	ADDQ    $0x00000020, AX
+	SUBQ    $0x00000004, DX
+	JMP     by1
+
+by1done:
+	TESTQ      DX, DX
+	JZ         end
+	MOVQ       mask+40(FP), DX
+	VMOVUPD    (DX), Y2
+	VMASKMOVPD (CX), Y2, Y3
+	VMULPD     Y3, Y0, Y0
+	VADDPD     Y1, Y0, Y0
+	VMASKMOVPD Y0, Y2, (AX)
+
+end:
+	VZEROUPPER
+	RET
+
+// func maxAboveLeastAVX2(v *float64, n int) uint32
+// Requires: AVX, AVX2
+TEXT ·maxAboveLeastAVX2(SB), $0-20
+	MOVQ    v+0(FP), AX
+	MOVQ    n+8(FP), CX
+	VXORPD  Y0, Y0, Y0
+	VMOVUPD wordfff0000000000000<>+0(SB), Y1
+
+each:
+	CMPQ    CX, $0x00000010
+	JL      eachdone
+	VPADDQ  (AX), Y1, Y2
+	VPADDQ  32(AX), Y1, Y3
+	VPADDQ  64(AX), Y1, Y4
+	VPADDQ  96(AX), Y1, Y5
+	VPMAXUD Y2, Y0, Y0
+	VPMAXUD Y3, Y0, Y0
+	VPMAXUD Y4, Y0, Y0
+	VPMAXUD Y5, Y0, Y0
+	ADDQ    $0x00000080, AX
+	SUBQ    $0x00000010, CX
+	JMP     each
+
+eachdone:
+	VEXTRACTF128 $0x01, Y0, X1
+	VPMAXUD      X1, X0, X0
+	VPSRLDQ      $0x08, X0, X1
+	VPMAXUD      X1, X0, X0
+	VPEXTRD      $0x01, X0, AX
+	MOVL         AX, ret+16(FP)
+	VZEROUPPER
+	RET
+
+DATA wordfff0000000000000<>+0(SB)/8, $0xfff0000000000000
+DATA wordfff0000000000000<>+8(SB)/8, $0xfff0000000000000
+DATA wordfff0000000000000<>+16(SB)/8, $0xfff0000000000000
+DATA wordfff0000000000000<>+24(SB)/8, $0xfff0000000000000
+GLOBL wordfff0000000000000<>(SB), RODATA|NOPTR, $32
+
 // func strip1AVX2(c *float64, a *float64, b *float64, m int, k int, cRow int, aRow int, aCol int, bRow int, alpha float64, mask *int64)
 // Requires: AVX, FMA3
 TEXT ·strip1AVX2(SB), $0-88
@@ -4017,6 +4619,664 @@ next:
 	ADDQ $0x08, DI
 	DECQ SI
 	JNZ  row
+	VZEROUPPER
+	RET
+
+// func addAVX512(dst *float64, x *float64, y *float64, n int, mask *int64)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·addAVX512(SB), $0-40
+	MOVQ dst+0(FP), AX
+	MOVQ x+8(FP), CX
+	MOVQ y+16(FP), DX
+	MOVQ n+24(FP), BX
+
+by4:
+	CMPQ    BX, $0x00000020
+	JL      by4done
+	VMOVUPD (CX), Z0
+	VMOVUPD 64(CX), Z1
+	VMOVUPD 128(CX), Z2
+	VMOVUPD 192(CX), Z3
+	VADDPD  (DX), Z0, Z0
+	VADDPD  64(DX), Z1, Z1
+	VADDPD  128(DX), Z2, Z2
+	VADDPD  192(DX), Z3, Z3
+	VMOVUPD Z0, (AX)
+	VMOVUPD Z1, 64(AX)
+	VMOVUPD Z2, 128(AX)
+	VMOVUPD Z3, 192(AX)
+	ADDQ    $0x00000100, CX
+	ADDQ    $0x00000100, DX
+	ADDQ    $0x00000100, AX
+	SUBQ    $0x00000020, BX
+	JMP     by4
+
+by4done:
+by1:
+	CMPQ    BX, $0x00000008
+	JL      by1done
+	VMOVUPD (CX), Z0
+	VADDPD  (DX), Z0, Z0
+	VMOVUPD Z0, (AX)
+	ADDQ    $0x00000040, CX
+	ADDQ    $0x00000040, DX
+	ADDQ    $0x00000040, AX
+	SUBQ    $0x00000008, BX
+	JMP     by1
+
+by1done:
+	TESTQ     BX, BX
+	JZ        end
+	MOVQ      mask+32(FP), BX
+	VMOVUPD   (BX), Z0
+	VPMOVQ2M  Z0, K1
+	VMOVUPD.Z (CX), K1, Z0
+	VMOVUPD.Z (DX), K1, Z1
+	VMOVUPD   Z0, Z0
+	VADDPD    Z1, Z0, Z0
+	VMOVUPD   Z0, K1, (AX)
+
+end:
+	VZEROUPPER
+	RET
+
+// func subtractAVX512(dst *float64, x *float64, y *float64, n int, mask *int64)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·subtractAVX512(SB), $0-40
+	MOVQ dst+0(FP), AX
+	MOVQ x+8(FP), CX
+	MOVQ y+16(FP), DX
+	MOVQ n+24(FP), BX
+
+by4:
+	CMPQ    BX, $0x00000020
+	JL      by4done
+	VMOVUPD (CX), Z0
+	VMOVUPD 64(CX), Z1
+	VMOVUPD 128(CX), Z2
+	VMOVUPD 192(CX), Z3
+	VSUBPD  (DX), Z0, Z0
+	VSUBPD  64(DX), Z1, Z1
+	VSUBPD  128(DX), Z2, Z2
+	VSUBPD  192(DX), Z3, Z3
+	VMOVUPD Z0, (AX)
+	VMOVUPD Z1, 64(AX)
+	VMOVUPD Z2, 128(AX)
+	VMOVUPD Z3, 192(AX)
+	ADDQ    $0x00000100, CX
+	ADDQ    $0x00000100, DX
+	ADDQ    $0x00000100, AX
+	SUBQ    $0x00000020, BX
+	JMP     by4
+
+by4done:
+by1:
+	CMPQ    BX, $0x00000008
+	JL      by1done
+	VMOVUPD (CX), Z0
+	VSUBPD  (DX), Z0, Z0
+	VMOVUPD Z0, (AX)
+	ADDQ    $0x00000040, CX
+	ADDQ    $0x00000040, DX
+	ADDQ    $0x00000040, AX
+	SUBQ    $0x00000008, BX
+	JMP     by1
+
+by1done:
+	TESTQ     BX, BX
+	JZ        end
+	MOVQ      mask+32(FP), BX
+	VMOVUPD   (BX), Z0
+	VPMOVQ2M  Z0, K1
+	VMOVUPD.Z (CX), K1, Z0
+	VMOVUPD.Z (DX), K1, Z1
+	VMOVUPD   Z0, Z0
+	VSUBPD    Z1, Z0, Z0
+	VMOVUPD   Z0, K1, (AX)
+
+end:
+	VZEROUPPER
+	RET
+
+// func multiplyAVX512(dst *float64, x *float64, y *float64, n int, mask *int64)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·multiplyAVX512(SB), $0-40
+	MOVQ dst+0(FP), AX
+	MOVQ x+8(FP), CX
+	MOVQ y+16(FP), DX
+	MOVQ n+24(FP), BX
+
+by4:
+	CMPQ    BX, $0x00000020
+	JL      by4done
+	VMOVUPD (CX), Z0
+	VMOVUPD 64(CX), Z1
+	VMOVUPD 128(CX), Z2
+	VMOVUPD 192(CX), Z3
+	VMULPD  (DX), Z0, Z0
+	VMULPD  64(DX), Z1, Z1
+	VMULPD  128(DX), Z2, Z2
+	VMULPD  192(DX), Z3, Z3
+	VMOVUPD Z0, (AX)
+	VMOVUPD Z1, 64(AX)
+	VMOVUPD Z2, 128(AX)
+	VMOVUPD Z3, 192(AX)
+	ADDQ    $0x00000100, CX
+	ADDQ    $0x00000100, DX
+	ADDQ    $0x00000100, AX
+	SUBQ    $0x00000020, BX
+	JMP     by4
+
+by4done:
+by1:
+	CMPQ    BX, $0x00000008
+	JL      by1done
+	VMOVUPD (CX), Z0
+	VMULPD  (DX), Z0, Z0
+	VMOVUPD Z0, (AX)
+	ADDQ    $0x00000040, CX
+	ADDQ    $0x00000040, DX
+	ADDQ    $0x00000040, AX
+	SUBQ    $0x00000008, BX
+	JMP     by1
+
+by1done:
+	TESTQ     BX, BX
+	JZ        end
+	MOVQ      mask+32(FP), BX
+	VMOVUPD   (BX), Z0
+	VPMOVQ2M  Z0, K1
+	VMOVUPD.Z (CX), K1, Z0
+	VMOVUPD.Z (DX), K1, Z1
+	VMOVUPD   Z0, Z0
+	VMULPD    Z1, Z0, Z0
+	VMOVUPD   Z0, K1, (AX)
+
+end:
+	VZEROUPPER
+	RET
+
+// func divideAVX512(dst *float64, x *float64, y *float64, n int, mask *int64)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·divideAVX512(SB), $0-40
+	MOVQ dst+0(FP), AX
+	MOVQ x+8(FP), CX
+	MOVQ y+16(FP), DX
+	MOVQ n+24(FP), BX
+
+by4:
+	CMPQ    BX, $0x00000020
+	JL      by4done
+	VMOVUPD (CX), Z0
+	VMOVUPD 64(CX), Z1
+	VMOVUPD 128(CX), Z2
+	VMOVUPD 192(CX), Z3
+	VDIVPD  (DX), Z0, Z0
+	VDIVPD  64(DX), Z1, Z1
+	VDIVPD  128(DX), Z2, Z2
+	VDIVPD  192(DX), Z3, Z3
+	VMOVUPD Z0, (AX)
+	VMOVUPD Z1, 64(AX)
+	VMOVUPD Z2, 128(AX)
+	VMOVUPD Z3, 192(AX)
+	ADDQ    $0x00000100, CX
+	ADDQ    $0x00000100, DX
+	ADDQ    $0x00000100, AX
+	SUBQ    $0x00000020, BX
+	JMP     by4
+
+by4done:
+by1:
+	CMPQ    BX, $0x00000008
+	JL      by1done
+	VMOVUPD (CX), Z0
+	VDIVPD  (DX), Z0, Z0
+	VMOVUPD Z0, (AX)
+	ADDQ    $0x00000040, CX
+	ADDQ    $0x00000040, DX
+	ADDQ    $0x00000040, AX
+	SUBQ    $0x00000008, BX
+	JMP     by1
+
+by1done:
+	TESTQ     BX, BX
+	JZ        end
+	MOVQ      mask+32(FP), BX
+	VMOVUPD   (BX), Z0
+	VPMOVQ2M  Z0, K1
+	VMOVUPD.Z (CX), K1, Z0
+	VMOVUPD.Z (DX), K1, Z1
+	VMOVUPD   Z0, Z0
+	VDIVPD    Z1, Z0, Z0
+	VMOVUPD   Z0, K1, (AX)
+
+end:
+	VZEROUPPER
+	RET
+
+// func sqrtAVX512(dst *float64, x *float64, n int, mask *int64)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·sqrtAVX512(SB), $0-32
+	MOVQ dst+0(FP), AX
+	MOVQ x+8(FP), CX
+	MOVQ n+16(FP), DX
+
+by4:
+	CMPQ    DX, $0x00000020
+	JL      by4done
+	VSQRTPD (CX), Z0
+	VSQRTPD 64(CX), Z1
+	VSQRTPD 128(CX), Z2
+	VSQRTPD 192(CX), Z3
+	VMOVUPD Z0, (AX)
+	VMOVUPD Z1, 64(AX)
+	VMOVUPD Z2, 128(AX)
+	VMOVUPD Z3, 192(AX)
+	ADDQ    $0x00000100, CX
+	ADDQ    $0x00000100, AX
+	SUBQ    $0x00000020, DX
+	JMP     by4
+
+by4done:
+by1:
+	CMPQ    DX, $0x00000008
+	JL      by1done
+	VSQRTPD (CX), Z0
+	VMOVUPD Z0, (AX)
+	ADDQ    $0x00000040, CX
+	ADDQ    $0x00000040, AX
+	SUBQ    $0x00000008, DX
+	JMP     by1
+
+by1done:
+	TESTQ     DX, DX
+	JZ        end
+	MOVQ      mask+24(FP), DX
+	VMOVUPD   (DX), Z0
+	VPMOVQ2M  Z0, K1
+	VMOVUPD.Z (CX), K1, Z0
+	VSQRTPD   Z0, Z0
+	VMOVUPD   Z0, K1, (AX)
+
+end:
+	VZEROUPPER
+	RET
+
+// func logAVX512(dst *float64, x *float64, n int, mask *int64)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·logAVX512(SB), $0-32
+	MOVQ dst+0(FP), AX
+	MOVQ x+8(FP), CX
+	MOVQ n+16(FP), DX
+
+by4:
+	CMPQ         DX, $0x00000020
+	JL           by4done
+	VMOVUPD      (CX), Z0
+	VMOVUPD      64(CX), Z1
+	VBROADCASTSD word00095f619980c433<>+0(SB), Z2
+	VPADDQ       Z2, Z0, Z0
+	VPADDQ       Z2, Z1, Z1
+	VBROADCASTSD word000fffffffffffff<>+0(SB), Z2
+	VPANDQ       Z2, Z0, Z3
+	VPANDQ       Z2, Z1, Z2
+	VBROADCASTSD word3fe6a09e667f3bcd<>+0(SB), Z4
+	VPADDQ       Z4, Z3, Z3
+	VPADDQ       Z4, Z2, Z2
+	VBROADCASTSD word3ff0000000000000<>+0(SB), Z4
+	VADDPD       Z4, Z3, Z5
+	VADDPD       Z4, Z2, Z4
+	VBROADCASTSD word3ff0000000000000<>+0(SB), Z6
+	VSUBPD       Z6, Z3, Z3
+	VSUBPD       Z6, Z2, Z2
+	VDIVPD       Z5, Z3, Z3
+	VDIVPD       Z4, Z2, Z2
+	VPSRLQ       $0x34, Z0, Z0
+	VPSRLQ       $0x34, Z1, Z1
+	VBROADCASTSD word4330000000000000<>+0(SB), Z4
+	VPORQ        Z4, Z0, Z0
+	VPORQ        Z4, Z1, Z1
+	VBROADCASTSD word43300000000003ff<>+0(SB), Z4
+	VSUBPD       Z4, Z0, Z0
+	VSUBPD       Z4, Z1, Z1
+	VBROADCASTSD word3fe62e42fefa39ef<>+0(SB), Z4
+	VMULPD       Z4, Z0, Z0
+	VMULPD       Z4, Z1, Z1
+	VMULPD       Z3, Z3, Z4
+	VMULPD       Z2, Z2, Z5
+	VBROADCASTSD wordbfe0000000000000<>+0(SB), Z6
+	VMULPD       Z6, Z3, Z3
+	VMULPD       Z6, Z2, Z2
+	VMULPD       Z4, Z4, Z6
+	VMULPD       Z5, Z5, Z7
+	VBROADCASTSD wordbfd2f4e5bc67e797<>+0(SB), Z8
+	VMULPD       Z8, Z6, Z9
+	VMULPD       Z8, Z7, Z8
+	VBROADCASTSD wordbfd74669a1004d6e<>+0(SB), Z10
+	VADDPD       Z10, Z9, Z9
+	VADDPD       Z10, Z8, Z8
+	VMULPD       Z6, Z9, Z9
+	VMULPD       Z7, Z8, Z8
+	VBROADCASTSD wordbfe2492494518370<>+0(SB), Z10
+	VADDPD       Z10, Z9, Z9
+	VADDPD       Z10, Z8, Z8
+	VMULPD       Z6, Z9, Z9
+	VMULPD       Z7, Z8, Z8
+	VBROADCASTSD wordbff55555555555ae<>+0(SB), Z10
+	VADDPD       Z10, Z9, Z9
+	VADDPD       Z10, Z8, Z8
+	VMULPD       Z4, Z9, Z4
+	VMULPD       Z5, Z8, Z5
+	VBROADCASTSD wordbfd3999ab33ca2e3<>+0(SB), Z8
+	VMULPD       Z8, Z6, Z9
+	VMULPD       Z8, Z7, Z8
+	VBROADCASTSD wordbfdc71c4ffcc4142<>+0(SB), Z10
+	VADDPD       Z10, Z9, Z9
+	VADDPD       Z10, Z8, Z8
+	VMULPD       Z6, Z9, Z9
+	VMULPD       Z7, Z8, Z8
+	VBROADCASTSD wordbfe999999997ae5d<>+0(SB), Z10
+	VADDPD       Z10, Z9, Z9
+	VADDPD       Z10, Z8, Z8
+	VMULPD       Z6, Z9, Z6
+	VMULPD       Z7, Z8, Z7
+	VBROADCASTSD wordc010000000000000<>+0(SB), Z8
+	VADDPD       Z8, Z6, Z6
+	VADDPD       Z8, Z7, Z7
+	VADDPD       Z4, Z6, Z4
+	VADDPD       Z5, Z7, Z5
+	VMULPD       Z4, Z3, Z3
+	VMULPD       Z5, Z2, Z2
+	VADDPD       Z3, Z0, Z0
+	VADDPD       Z2, Z1, Z1
+	VMOVUPD      128(CX), Z2
+	VMOVUPD      192(CX), Z3
+	VBROADCASTSD word00095f619980c433<>+0(SB), Z4
+	VPADDQ       Z4, Z2, Z2
+	VPADDQ       Z4, Z3, Z3
+	VBROADCASTSD word000fffffffffffff<>+0(SB), Z4
+	VPANDQ       Z4, Z2, Z5
+	VPANDQ       Z4, Z3, Z4
+	VBROADCASTSD word3fe6a09e667f3bcd<>+0(SB), Z6
+	VPADDQ       Z6, Z5, Z5
+	VPADDQ       Z6, Z4, Z4
+	VBROADCASTSD word3ff0000000000000<>+0(SB), Z6
+	VADDPD       Z6, Z5, Z7
+	VADDPD       Z6, Z4, Z6
+	VBROADCASTSD word3ff0000000000000<>+0(SB), Z8
+	VSUBPD       Z8, Z5, Z5
+	VSUBPD       Z8, Z4, Z4
+	VDIVPD       Z7, Z5, Z5
+	VDIVPD       Z6, Z4, Z4
+	VPSRLQ       $0x34, Z2, Z2
+	VPSRLQ       $0x34, Z3, Z3
+	VBROADCASTSD word4330000000000000<>+0(SB), Z6
+	VPORQ        Z6, Z2, Z2
+	VPORQ        Z6, Z3, Z3
+	VBROADCASTSD word43300000000003ff<>+0(SB), Z6
+	VSUBPD       Z6, Z2, Z2
+	VSUBPD       Z6, Z3, Z3
+	VBROADCASTSD word3fe62e42fefa39ef<>+0(SB), Z6
+	VMULPD       Z6, Z2, Z2
+	VMULPD       Z6, Z3, Z3
+	VMULPD       Z5, Z5, Z6
+	VMULPD       Z4, Z4, Z7
+	VBROADCASTSD wordbfe0000000000000<>+0(SB), Z8
+	VMULPD       Z8, Z5, Z5
+	VMULPD       Z8, Z4, Z4
+	VMULPD       Z6, Z6, Z8
+	VMULPD       Z7, Z7, Z9
+	VBROADCASTSD wordbfd2f4e5bc67e797<>+0(SB), Z10
+	VMULPD       Z10, Z8, Z11
+	VMULPD       Z10, Z9, Z10
+	VBROADCASTSD wordbfd74669a1004d6e<>+0(SB), Z12
+	VADDPD       Z12, Z11, Z11
+	VADDPD       Z12, Z10, Z10
+	VMULPD       Z8, Z11, Z11
+	VMULPD       Z9, Z10, Z10
+	VBROADCASTSD wordbfe2492494518370<>+0(SB), Z12
+	VADDPD       Z12, Z11, Z11
+	VADDPD       Z12, Z10, Z10
+	VMULPD       Z8, Z11, Z11
+	VMULPD       Z9, Z10, Z10
+	VBROADCASTSD wordbff55555555555ae<>+0(SB), Z12
+	VADDPD       Z12, Z11, Z11
+	VADDPD       Z12, Z10, Z10
+	VMULPD       Z6, Z11, Z6
+	VMULPD       Z7, Z10, Z7
+	VBROADCASTSD wordbfd3999ab33ca2e3<>+0(SB), Z10
+	VMULPD       Z10, Z8, Z11
+	VMULPD       Z10, Z9, Z10
+	VBROADCASTSD wordbfdc71c4ffcc4142<>+0(SB), Z12
+	VADDPD       Z12, Z11, Z11
+	VADDPD       Z12, Z10, Z10
+	VMULPD       Z8, Z11, Z11
+	VMULPD       Z9, Z10, Z10
+	VBROADCASTSD wordbfe999999997ae5d<>+0(SB), Z12
+	VADDPD       Z12, Z11, Z11
+	VADDPD       Z12, Z10, Z10
+	VMULPD       Z8, Z11, Z8
+	VMULPD       Z9, Z10, Z9
+	VBROADCASTSD wordc010000000000000<>+0(SB), Z10
+	VADDPD       Z10, Z8, Z8
+	VADDPD       Z10, Z9, Z9
+	VADDPD       Z6, Z8, Z6
+	VADDPD       Z7, Z9, Z7
+	VMULPD       Z6, Z5, Z5
+	VMULPD       Z7, Z4, Z4
+	VADDPD       Z5, Z2, Z2
+	VADDPD       Z4, Z3, Z3
+	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z1, 64(AX)
+	VMOVUPD      Z2, 128(AX)
+	VMOVUPD      Z3, 192(AX)
+	ADDQ         $0x00000100, CX
+	ADDQ         $0x00000100, AX
+	SUBQ         $0x00000020, DX
+	JMP          by4
+
+by4done:
+by1:
+	CMPQ         DX, $0x00000008
+	JL           by1done
+	VMOVUPD      (CX), Z0
+	VBROADCASTSD word00095f619980c433<>+0(SB), Z1
+	VPADDQ       Z1, Z0, Z0
+	VBROADCASTSD word000fffffffffffff<>+0(SB), Z1
+	VPANDQ       Z1, Z0, Z1
+	VBROADCASTSD word3fe6a09e667f3bcd<>+0(SB), Z2
+	VPADDQ       Z2, Z1, Z1
+	VBROADCASTSD word3ff0000000000000<>+0(SB), Z2
+	VADDPD       Z2, Z1, Z2
+	VBROADCASTSD word3ff0000000000000<>+0(SB), Z3
+	VSUBPD       Z3, Z1, Z1
+	VDIVPD       Z2, Z1, Z1
+	VPSRLQ       $0x34, Z0, Z0
+	VBROADCASTSD word4330000000000000<>+0(SB), Z2
+	VPORQ        Z2, Z0, Z0
+	VBROADCASTSD word43300000000003ff<>+0(SB), Z2
+	VSUBPD       Z2, Z0, Z0
+	VBROADCASTSD word3fe62e42fefa39ef<>+0(SB), Z2
+	VMULPD       Z2, Z0, Z0
+	VMULPD       Z1, Z1, Z2
+	VBROADCASTSD wordbfe0000000000000<>+0(SB), Z3
+	VMULPD       Z3, Z1, Z1
+	VMULPD       Z2, Z2, Z3
+	VBROADCASTSD wordbfd2f4e5bc67e797<>+0(SB), Z4
+	VMULPD       Z4, Z3, Z4
+	VBROADCASTSD wordbfd74669a1004d6e<>+0(SB), Z5
+	VADDPD       Z5, Z4, Z4
+	VMULPD       Z3, Z4, Z4
+	VBROADCASTSD wordbfe2492494518370<>+0(SB), Z5
+	VADDPD       Z5, Z4, Z4
+	VMULPD       Z3, Z4, Z4
+	VBROADCASTSD wordbff55555555555ae<>+0(SB), Z5
+	VADDPD       Z5, Z4, Z4
+	VMULPD       Z2, Z4, Z2
+	VBROADCASTSD wordbfd3999ab33ca2e3<>+0(SB), Z4
+	VMULPD       Z4, Z3, Z4
+	VBROADCASTSD wordbfdc71c4ffcc4142<>+0(SB), Z5
+	VADDPD       Z5, Z4, Z4
+	VMULPD       Z3, Z4, Z4
+	VBROADCASTSD wordbfe999999997ae5d<>+0(SB), Z5
+	VADDPD       Z5, Z4, Z4
+	VMULPD       Z3, Z4, Z3
+	VBROADCASTSD wordc010000000000000<>+0(SB), Z4
+	VADDPD       Z4, Z3, Z3
+	VADDPD       Z2, Z3, Z2
+	VMULPD       Z2, Z1, Z1
+	VADDPD       Z1, Z0, Z0
+	VMOVUPD      Z0, (AX)
+	ADDQ         $0x00000040, CX
+	ADDQ         $0x00000040, AX
+	SUBQ         $0x00000008, DX
+	JMP          by1
+
+by1done:
+	TESTQ        DX, DX
+	JZ           end
+	MOVQ         mask+24(FP), DX
+	VMOVUPD      (DX), Z0
+	VPMOVQ2M     Z0, K1
+	VMOVUPD.Z    (CX), K1, Z0
+	VMOVUPD      Z0, Z0
+	VBROADCASTSD word00095f619980c433<>+0(SB), Z1
+	VPADDQ       Z1, Z0, Z0
+	VBROADCASTSD word000fffffffffffff<>+0(SB), Z1
+	VPANDQ       Z1, Z0, Z1
+	VBROADCASTSD word3fe6a09e667f3bcd<>+0(SB), Z2
+	VPADDQ       Z2, Z1, Z1
+	VBROADCASTSD word3ff0000000000000<>+0(SB), Z2
+	VADDPD       Z2, Z1, Z2
+	VBROADCASTSD word3ff0000000000000<>+0(SB), Z3
+	VSUBPD       Z3, Z1, Z1
+	VDIVPD       Z2, Z1, Z1
+	VPSRLQ       $0x34, Z0, Z0
+	VBROADCASTSD word4330000000000000<>+0(SB), Z2
+	VPORQ        Z2, Z0, Z0
+	VBROADCASTSD word43300000000003ff<>+0(SB), Z2
+	VSUBPD       Z2, Z0, Z0
+	VBROADCASTSD word3fe62e42fefa39ef<>+0(SB), Z2
+	VMULPD       Z2, Z0, Z0
+	VMULPD       Z1, Z1, Z2
+	VBROADCASTSD wordbfe0000000000000<>+0(SB), Z3
+	VMULPD       Z3, Z1, Z1
+	VMULPD       Z2, Z2, Z3
+	VBROADCASTSD wordbfd2f4e5bc67e797<>+0(SB), Z4
+	VMULPD       Z4, Z3, Z4
+	VBROADCASTSD wordbfd74669a1004d6e<>+0(SB), Z5
+	VADDPD       Z5, Z4, Z4
+	VMULPD       Z3, Z4, Z4
+	VBROADCASTSD wordbfe2492494518370<>+0(SB), Z5
+	VADDPD       Z5, Z4, Z4
+	VMULPD       Z3, Z4, Z4
+	VBROADCASTSD wordbff55555555555ae<>+0(SB), Z5
+	VADDPD       Z5, Z4, Z4
+	VMULPD       Z2, Z4, Z2
+	VBROADCASTSD wordbfd3999ab33ca2e3<>+0(SB), Z4
+	VMULPD       Z4, Z3, Z4
+	VBROADCASTSD wordbfdc71c4ffcc4142<>+0(SB), Z5
+	VADDPD       Z5, Z4, Z4
+	VMULPD       Z3, Z4, Z4
+	VBROADCASTSD wordbfe999999997ae5d<>+0(SB), Z5
+	VADDPD       Z5, Z4, Z4
+	VMULPD       Z3, Z4, Z3
+	VBROADCASTSD wordc010000000000000<>+0(SB), Z4
+	VADDPD       Z4, Z3, Z3
+	VADDPD       Z2, Z3, Z2
+	VMULPD       Z2, Z1, Z1
+	VADDPD       Z1, Z0, Z0
+	VMOVUPD      Z0, K1, (AX)
+
+end:
+	VZEROUPPER
+	RET
+
+// func affineToAVX512(dst *float64, x *float64, n int, scale float64, shift float64, mask *int64)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·affineToAVX512(SB), $0-48
+	MOVQ         dst+0(FP), AX
+	MOVQ         x+8(FP), CX
+	VBROADCASTSD scale+24(FP), Z0
+	VBROADCASTSD shift+32(FP), Z1
+	MOVQ         n+16(FP), DX
+
+by4:
+	CMPQ    DX, $0x00000020
+	JL      by4done
+	VMULPD  (CX), Z0, Z2
+	VMULPD  64(CX), Z0, Z3
+	VMULPD  128(CX), Z0, Z4
+	VMULPD  192(CX), Z0, Z5
+	VADDPD  Z1, Z2, Z2
+	VADDPD  Z1, Z3, Z3
+	VADDPD  Z1, Z4, Z4
+	VADDPD  Z1, Z5, Z5
+	VMOVUPD Z2, (AX)
+	VMOVUPD Z3, 64(AX)
+	VMOVUPD Z4, 128(AX)
+	VMOVUPD Z5, 192(AX)
+	ADDQ    $0x00000100, CX
+	ADDQ    $0x00000100, AX
+	SUBQ    $0x00000020, DX
+	JMP     by4
+
+by4done:
+by1:
+	CMPQ    DX, $0x00000008
+	JL      by1done
+	VMULPD  (CX), Z0, Z2
+	VADDPD  Z1, Z2, Z2
+	VMOVUPD Z2, (AX)
+	ADDQ    $0x00000040, CX
+	ADDQ    $0x00000040, AX
+	SUBQ    $0x00000008, DX
+	JMP     by1
+
+by1done:
+	TESTQ     DX, DX
+	JZ        end
+	MOVQ      mask+40(FP), DX
+	VMOVUPD   (DX), Z2
+	VPMOVQ2M  Z2, K1
+	VMOVUPD.Z (CX), K1, Z2
+	VMULPD    Z2, Z0, Z0
+	VADDPD    Z1, Z0, Z0
+	VMOVUPD   Z0, K1, (AX)
+
+end:
+	VZEROUPPER
+	RET
+
+// func maxAboveLeastAVX512(v *float64, n int) uint32
+// Requires: AVX, AVX2, AVX512DQ, AVX512F
+TEXT ·maxAboveLeastAVX512(SB), $0-20
+	MOVQ         v+0(FP), AX
+	MOVQ         n+8(FP), CX
+	VXORPD       Z0, Z0, Z0
+	VBROADCASTSD wordfff0000000000000<>+0(SB), Z1
+	VMOVUPD      Z1, Z1
+
+each:
+	CMPQ    CX, $0x00000010
+	JL      eachdone
+	VPADDQ  (AX), Z1, Z2
+	VPADDQ  64(AX), Z1, Z3
+	VPMAXUD Z2, Z0, Z0
+	VPMAXUD Z3, Z0, Z0
+	ADDQ    $0x00000080, AX
+	SUBQ    $0x00000010, CX
+	JMP     each
+
+eachdone:
+	VEXTRACTF64X4 $0x01, Z0, Y1
+	VPMAXUD       Y1, Y0, Y0
+	VEXTRACTF128  $0x01, Y0, X1
+	VPMAXUD       X1, X0, X0
+	VPSRLDQ       $0x08, X0, X1
+	VPMAXUD       X1, X0, X0
+	VPEXTRD       $0x01, X0, AX
+	MOVL          AX, ret+16(FP)
 	VZEROUPPER
 	RET
 

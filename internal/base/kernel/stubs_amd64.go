@@ -35,6 +35,30 @@ func maxAbsAVX2(v *float64, n int) uint32
 func mixAVX2(dst *float64, v *float64, own *float64, width int, rows int, start *int, to *int32, weight *float64, keep float64, scale float64, mask *int64)
 
 //go:noescape
+func addAVX2(dst *float64, x *float64, y *float64, n int, mask *int64)
+
+//go:noescape
+func subtractAVX2(dst *float64, x *float64, y *float64, n int, mask *int64)
+
+//go:noescape
+func multiplyAVX2(dst *float64, x *float64, y *float64, n int, mask *int64)
+
+//go:noescape
+func divideAVX2(dst *float64, x *float64, y *float64, n int, mask *int64)
+
+//go:noescape
+func sqrtAVX2(dst *float64, x *float64, n int, mask *int64)
+
+//go:noescape
+func logAVX2(dst *float64, x *float64, n int, mask *int64)
+
+//go:noescape
+func affineToAVX2(dst *float64, x *float64, n int, scale float64, shift float64, mask *int64)
+
+//go:noescape
+func maxAboveLeastAVX2(v *float64, n int) uint32
+
+//go:noescape
 func strip1AVX2(c *float64, a *float64, b *float64, m int, k int, cRow int, aRow int, aCol int, bRow int, alpha float64, mask *int64)
 
 //go:noescape
@@ -84,6 +108,30 @@ func maxAbsAVX512(v *float64, n int) uint32
 
 //go:noescape
 func mixAVX512(dst *float64, v *float64, own *float64, width int, rows int, start *int, to *int32, weight *float64, keep float64, scale float64, mask *int64)
+
+//go:noescape
+func addAVX512(dst *float64, x *float64, y *float64, n int, mask *int64)
+
+//go:noescape
+func subtractAVX512(dst *float64, x *float64, y *float64, n int, mask *int64)
+
+//go:noescape
+func multiplyAVX512(dst *float64, x *float64, y *float64, n int, mask *int64)
+
+//go:noescape
+func divideAVX512(dst *float64, x *float64, y *float64, n int, mask *int64)
+
+//go:noescape
+func sqrtAVX512(dst *float64, x *float64, n int, mask *int64)
+
+//go:noescape
+func logAVX512(dst *float64, x *float64, n int, mask *int64)
+
+//go:noescape
+func affineToAVX512(dst *float64, x *float64, n int, scale float64, shift float64, mask *int64)
+
+//go:noescape
+func maxAboveLeastAVX512(v *float64, n int) uint32
 
 //go:noescape
 func strip1AVX512(c *float64, a *float64, b *float64, m int, k int, cRow int, aRow int, aCol int, bRow int, alpha float64, mask *int64)

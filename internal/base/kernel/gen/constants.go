@@ -40,10 +40,11 @@ const (
 	philoxW0     = 0x9E3779B9
 	philoxW1     = 0xBB67AE85
 
-	oneBits      = 0x3FF0000000000000
-	sqrtHalfBits = 0x3FE6A09E667F3BCD
-	fractionMask = 1<<52 - 1
-	twoTo52Bits  = 0x4330000000000000
+	oneBits         = 0x3FF0000000000000
+	sqrtHalfBits    = 0x3FE6A09E667F3BCD
+	fractionMask    = 1<<52 - 1
+	twoTo52Bits     = 0x4330000000000000
+	leastNormalBits = 1 << 52
 
 	almostOne = 1 - 0x1p-53 // f − almostOne takes [1, 2) to (0, 1) exactly
 	rounder   = 0x1.8p52    // adding it leaves the nearest integer in the low bits

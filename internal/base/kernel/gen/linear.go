@@ -87,12 +87,15 @@ func (s isa) dot() {
 }
 
 // maxAbs compares upper halves as integers, in which NaN is the largest.
-func (s isa) maxAbs() {
-	s.text("maxAbs", "func(v *float64, n int) uint32")
+func (s isa) maxAbs() { s.maxHalf("maxAbs", math.MaxInt32<<32, s.and) }
+
+// maxHalf returns the largest upper half of the words that op makes of a constant and each entry.
+func (s isa) maxHalf(name string, constant uint64, op func(a, b group) group) {
+	s.text(name, "func(v *float64, n int) uint32")
 	v, n := integer("v"), integer("n")
-	acc, keep := s.zero().(reg.VecVirtual), s.load(word(math.MaxInt32<<32))
+	acc, other := s.zero().(reg.VecVirtual), s.load(word(constant))
 	loop("each", n, 16, func() {
-		for _, w := range s.and(keep, s.span(v, 0, 1, 16/s.lanes)) {
+		for _, w := range op(other, s.span(v, 0, 1, 16/s.lanes)) {
 			build.VPMAXUD(w, acc, acc)
 		}
 	}, v)

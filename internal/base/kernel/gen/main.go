@@ -23,6 +23,7 @@ func main() {
 		set.dot()
 		set.maxAbs()
 		set.mix()
+		set.entrywise()
 		set.gemm()
 		set.gemv()
 		set.substitute()
