@@ -15,7 +15,7 @@ import (
 
 // BenchmarkNew builds the dense game of 20 variables, whose whole solve takes microseconds.
 func BenchmarkNew(b *testing.B) {
-	var d game.Definition = denseGame(20, 1)
+	var d game.Definition = denseGame(20, 2)
 	b.ReportAllocs()
 	for b.Loop() {
 		if _, err := game.New(d); err != nil {

@@ -44,13 +44,13 @@ type noise struct {
 	drawer *sampler.Drawer
 }
 
-// add takes in the random ones among the entries lo to hi of a vector of
-// coefficients. describe gives an entry's number and its mean.
-func (n *noise) add(d sampler.Distribution, lo, hi int, describe func(entry int) (target int, mean float64)) {
-	eachRandom(filled(d, hi), 0, lo, hi, n.collect(lo, hi, describe))
+// add takes in the random ones among a vector of coefficients. describe gives an
+// entry's number and its mean.
+func (n *noise) add(d sampler.Distribution, size int, describe func(entry int) (target int, mean float64)) {
+	eachRandom(filled(d, size), 0, 0, size, n.collect(0, size, describe))
 }
 
-// addLong is add for a vector that spans all agents.
+// addLong is add for the entries lo to hi of a vector that spans all agents.
 func (n *noise) addLong(v longVector, lo, hi int, describe func(entry int) (target int, mean float64)) {
 	v.eachRandom(lo, hi, n.collect(lo, hi, describe))
 }

@@ -154,7 +154,9 @@ func (s *covarianceSum) addFactors(o observed, factors [][]float64) {
 
 // observe replays an agent's sample. If it sweeps a table, the gradients are
 // kept by row; otherwise only their covariance is.
-func (s *covarianceSum) observe(ctx context.Context, agent int, e sampler.Estimator, table *mat.Dense, x []float64, stream sampler.Stream, n int64) error {
+func (s *covarianceSum) observe(
+	ctx context.Context, agent int, e sampler.Estimator, table *mat.Dense, x []float64, stream sampler.Stream, n int64,
+) error {
 	o := s.observedBy(agent)
 	dim := o.len()
 	gradient := e.Sample

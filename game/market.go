@@ -133,8 +133,8 @@ func (c Cournot) build() (*Game, error) {
 	}
 	f.groupNoise = func(n *noise, lo, size int) {
 		for j, g := range m.Group[lo : lo+size] {
-			n.add(markets[g].Intercept, 0, 1, func(int) (int, float64) { return kinds*j + priceKind, f.price[g] })
-			n.add(markets[g].Slope, 0, 1, func(int) (int, float64) { return kinds*j + slopeKind, f.slope[g] })
+			n.add(markets[g].Intercept, 1, func(int) (int, float64) { return kinds*j + priceKind, f.price[g] })
+			n.add(markets[g].Slope, 1, func(int) (int, float64) { return kinds*j + slopeKind, f.slope[g] })
 		}
 	}
 	return f.finish("firms", func(i int) *Player { return &c.Firms[i].Player }, capacity, &c.Shared, c.Selection)
@@ -186,8 +186,8 @@ func (a Aggregative) build() (*Game, error) {
 		return nil, fault
 	}
 	f.groupNoise = func(n *noise, _, size int) {
-		n.add(price, 0, size, func(j int) (int, float64) { return kinds*j + priceKind, f.price[j] })
-		n.add(slope, 0, size, func(j int) (int, float64) { return kinds*j + slopeKind, f.slope[j] })
+		n.add(price, size, func(j int) (int, float64) { return kinds*j + priceKind, f.price[j] })
+		n.add(slope, size, func(j int) (int, float64) { return kinds*j + slopeKind, f.slope[j] })
 	}
 	if len(a.Capacity) > 1 && len(a.Capacity) != a.Size {
 		return nil, fieldError("capacity", -1, "has %d entries, want 1 or %d", len(a.Capacity), a.Size)

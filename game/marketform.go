@@ -43,8 +43,8 @@ func (f *market) random(i int, n *noise) {
 	lo := m.Starts[i]
 	size := m.Starts[i+1] - lo
 	if f.players != nil {
-		n.add(f.players[i].quadratic, 0, size, func(j int) (int, float64) { return kinds*j + quadraticKind, f.quadratic(lo + j) })
-		n.add(f.players[i].linear, 0, size, func(j int) (int, float64) {
+		n.add(f.players[i].quadratic, size, func(j int) (int, float64) { return kinds*j + quadraticKind, f.quadratic(lo + j) })
+		n.add(f.players[i].linear, size, func(j int) (int, float64) {
 			return kinds*j + linearKind, m.Market.Offset[lo+j] - f.sign*f.price[m.Group[lo+j]]
 		})
 	}

@@ -154,7 +154,8 @@ func sizeOfTerms(f func(v []float64) float64, v []float64, variables []int32, bo
 	const shortening = 0x1p-10
 	value := f(v)
 	for k, j := range variables {
-		at, lower, upper := v[k], bounds.Lower[j], bounds.Upper[j]
+		at := v[k]
+		lower, upper := bounds.Lower[j], bounds.Upper[j]
 		step := shortening * model.FirstStep(at, lower, upper)
 		if at-lower > upper-at {
 			step = -step

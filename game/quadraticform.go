@@ -58,7 +58,7 @@ func (f *affine) random(i int, n *noise) {
 		if e.Row >= hi {
 			break
 		}
-		n.add(e.Value, 0, 1, func(int) (int, float64) { return number(e.Row, e.Col), e.mean })
+		n.add(e.Value, 1, func(int) (int, float64) { return number(e.Row, e.Col), e.mean })
 	}
 	n.addLong(f.offset, lo, hi, func(j int) (int, float64) { return number(j, dim), a.Offset[j] })
 }
