@@ -243,6 +243,22 @@ func TestLocalLongRowsAreNotPutLast(t *testing.T) {
 	assert.Less(t, s.system(true).analyze(t).Entries(), int64(5*n))
 }
 
+// A large matrix has too small a budget to push everything. The rest is pulled, or condensed.
+func TestAnyPushLimitGivesTheSolution(t *testing.T) {
+	for trial, s := range []shape{randomShape(3, 150, 300), control(12), batteries(300, 12, true), batteries(300, 12, false)} {
+		m, b := s.system(trial%2 == 0), normal(s.order)
+		a := m.analyze(t)
+		for _, limit := range []int32{3, none} {
+			a.pushLimit = min(a.pushLimit, limit)
+			f := a.New(2)
+			m.factor(t, f)
+			x, residual := solved(f, b), slices.Clone(b)
+			m.each(func(i, j int, v float64) { residual[i] -= v * x[j] })
+			require.Less(t, floats.Norm(residual, 1)/float64(s.order), 1e-14)
+		}
+	}
+}
+
 func allocated(f func()) int64 {
 	var before, after runtime.MemStats
 	runtime.ReadMemStats(&before)

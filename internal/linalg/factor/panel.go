@@ -50,6 +50,13 @@ func (w *worker) eliminate(p *panel, hi int) {
 	if !w.proceed(width*width*hi + callWork) {
 		return
 	}
+	if width == 1 {
+		w.factorCorner(p.first, p.values, 1, height)
+		for _, v := range f.side[:f.sides()] {
+			kernel.Affine(v[p.values+1:p.values+hi], f.inverse[p.first], 0)
+		}
+		return
+	}
 	for first := 0; first < width; first += strip {
 		end := min(first+strip, width)
 		corner := p.values + first*height + first

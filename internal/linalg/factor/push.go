@@ -11,8 +11,12 @@ import (
 // maxPush is the most rows below a panel that pushes its product.
 const maxPush = 32
 
-// pushBudget is the number of places to push to that any matrix may list. A larger one may list one for each value.
-const pushBudget = 1 << 17
+// pushBudget returns the number of places to push to that factors of so many values may list. A place
+// saves time in every factorisation, so the list may outgrow the values as long as it stays small.
+func pushBudget(values int) int {
+	const always, small, perValue = 1 << 17, 1 << 22, 5
+	return max(always, min(perValue*values, small), values)
+}
 
 func triangle(n int) int { return n * (n + 1) / 2 }
 
@@ -40,7 +44,7 @@ func (a *Analysis) choosePushLimit() {
 		}
 	}
 	for below, panels := range count {
-		if a.maxPushes+panels*triangle(below) > max(pushBudget, a.sideLength) {
+		if a.maxPushes+panels*triangle(below) > pushBudget(a.sideLength) {
 			return
 		}
 		a.maxPushes += panels * triangle(below)
