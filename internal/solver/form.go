@@ -45,6 +45,7 @@ func newForm(ctx context.Context, p *Problem, o kkt.Options) (*form, error) {
 		return nil, err
 	}
 	f.standard = &mcp.Problem{Data: kkt.Data{Offset: kkt.Point{X: f.offset}, Box: p.Local.Box, Low: f.rows.low, High: f.rows.high}}
+	f.standard.Chunks.Workers = o.Workers
 	if p.Gradient != nil || len(f.rows.curves) > 0 {
 		f.model = f.newNonlinear(ctx)
 		f.standard.Model, f.standard.Offset = f.model, kkt.Point{}
@@ -144,7 +145,7 @@ func (f *form) prepare(ctx context.Context) (err error) {
 	case f.model != nil || f.system != nil:
 		return nil
 	case f.linear == nil:
-		f.system = kkt.NewMarket(p.Market, p.Group, len(p.Shared.B), p.Local.Spans)
+		f.system = kkt.NewMarket(p.Market, p.Group, len(p.Shared.B), p.Local.Spans, f.options.Workers)
 	default:
 		_, err = f.setSystem(ctx, f.linear)
 	}

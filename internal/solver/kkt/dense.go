@@ -35,6 +35,8 @@ type denseSystem struct {
 	free, kept []int
 	// weight is 1/E for an eliminated row, and otherwise 0.
 	weight []float64
+	// shortcut says that some row's E was raised, to eliminate it.
+	shortcut bool
 	// eliminated holds those rows, each times the root of its weight.
 	eliminated dense.Matrix
 	factors    dense.LU
@@ -54,6 +56,8 @@ func newDense(m *Matrices, workers int) *denseSystem {
 		work:     make([]float64, rows),
 	}
 	s.factors.Workers = workers
+	// Growing these later would cost more than the pages that stay untouched.
+	s.factors.Reset(n + min(rows, spareRows))
 	s.blocks = denseBlocks{m: denseJacobian(m), a: denseOf(m.A)}
 	s.blocks.b = s.blocks.a
 	s.absolute = denseBlocks{m: absolute(s.blocks.m), a: absolute(s.blocks.a)}
@@ -110,24 +114,36 @@ func (s *denseSystem) ApplyAbs(dst, at Point) { s.absolute.apply(dst, at) }
 
 func (s *denseSystem) Sizes(dst Point, data *Data) { equilibrate(dst, s, s.matrices.counts(), data) }
 
-func (s *denseSystem) stable() bool { return true }
+// pivotedAccuracy allows for the rows that are eliminated with a large weight.
+const pivotedAccuracy = 1e-9
+
+func (s *denseSystem) accuracy() float64 { return pivotedAccuracy }
 
 const (
 	// leastEliminated is the least E, relative to the scale, of a row that is eliminated.
 	// Dividing by a smaller one would bury M in rounding errors.
 	leastEliminated = 5e-10
-	// spareRows is how many rows are kept beyond two for each variable. More than
-	// that are eliminated whatever their E, which bounds the order of the matrix.
+	// spareRows is how many rows are kept beyond two for each variable. More than that are
+	// eliminated whatever their E, which bounds the order of the matrix. Unless the request
+	// is careful, so are all but this many: refinement mostly makes up for it, at a third of the cost.
 	spareRows = 64
 )
 
+func (s *denseSystem) tookShortcut() bool { return s.shortcut }
+
 // partition sorts the variables and the rows into those that are out, kept and eliminated.
-func (s *denseSystem) partition(diagonal Point, scale *Scale) (eliminated int) {
+func (s *denseSystem) partition(request request) (eliminated int) {
+	diagonal, scale := request.diagonal, request.scale
+	s.shortcut = false
 	s.free, s.kept = s.free[:0], s.kept[:0]
 	for j, h := range diagonal.X {
 		if h < inf {
 			s.free = append(s.free, j)
 		}
+	}
+	mostKept := spareRows
+	if request.careful {
+		mostKept += 2 * len(s.free)
 	}
 	a, b := s.matrices.A, s.matrices.B
 	for r, e := range diagonal.Y {
@@ -136,18 +152,20 @@ func (s *denseSystem) partition(diagonal Point, scale *Scale) (eliminated int) {
 		s.weight[r] = 0
 		switch {
 		case e == inf:
-		case oneSided, e < least && len(s.kept) < 2*len(s.free)+spareRows:
+		case oneSided, e < least && len(s.kept) < mostKept:
 			s.kept = append(s.kept, r)
 		default:
 			s.weight[r] = 1 / max(e, least)
+			s.shortcut = s.shortcut || e < least
 			eliminated++
 		}
 	}
 	return eliminated
 }
 
-func (s *denseSystem) factor(ctx context.Context, diagonal Point, scale *Scale, _ float64) error {
-	eliminated := s.partition(diagonal, scale)
+func (s *denseSystem) factor(ctx context.Context, request request) error {
+	diagonal, scale := request.diagonal, request.scale
+	eliminated := s.partition(request)
 	n := len(s.free)
 	s.eliminated.Reset(eliminated, n)
 	filled := 0

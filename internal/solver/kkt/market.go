@@ -24,11 +24,12 @@ type marketSystem struct {
 	even   bool
 
 	sums, prices []float64 // scratch, by group
+	chunks       Chunks
 	marketFactors
 }
 
 // NewMarket returns the system of a market, in which variable j belongs to group[j].
-func NewMarket(k *model.Market, group []int32, capacities int, totals []model.Span) System {
+func NewMarket(k *model.Market, group []int32, capacities int, totals []model.Span, workers int) System {
 	groups := len(k.Row)
 	s := &marketSystem{
 		Market:     k,
@@ -37,6 +38,7 @@ func NewMarket(k *model.Market, group []int32, capacities int, totals []model.Sp
 		capacities: capacities,
 		weight:     make([]float64, groups),
 		even:       true,
+		chunks:     Chunks{Workers: workers},
 		sums:       make([]float64, groups),
 		prices:     make([]float64, groups),
 	}
@@ -62,7 +64,19 @@ func (s *marketSystem) String() string {
 	return fmt.Sprintf("elimination to %d markets", len(s.Row))
 }
 
-func (s *marketSystem) stable() bool { return true }
+// A check would cost as much as a solve, so it waits until a method finds cause.
+func (s *marketSystem) accuracy() float64 { return 0 }
+
+func (s *marketSystem) tookShortcut() bool { return false }
+
+// eachTotal calls f on the totals, which may happen concurrently.
+func (s *marketSystem) eachTotal(f func(i int, span model.Span)) {
+	s.chunks.Each(len(s.totals), func(lo, hi int) {
+		for i := lo; i < hi; i++ {
+			f(i, s.totals[i])
+		}
+	})
+}
 
 // termsInStage is how many terms of each group are added before their sum joins the rest.
 const termsInStage = 256
@@ -107,7 +121,7 @@ func (s *marketSystem) applyCapacities(dst, at Point) {
 
 // applyTotals sets the values of the totals, and adds their multipliers to the gradient.
 func (s *marketSystem) applyTotals(dst, at Point) {
-	for i, span := range s.totals {
+	s.eachTotal(func(i int, span model.Span) {
 		multiplier := at.Y[s.capacities+i]
 		gradient := dst.X[span.Lo:span.Hi]
 		var sum float64
@@ -116,18 +130,20 @@ func (s *marketSystem) applyTotals(dst, at Point) {
 			gradient[j] += multiplier
 		}
 		dst.Y[s.capacities+i] = sum
-	}
+	})
 }
 
 func (s *marketSystem) Apply(dst, at Point) {
 	s.applyCapacities(dst, at)
-	n := len(s.group)
-	gradient, x := dst.X[:n], at.X[:n]
-	diagonal, weight := s.Diagonal[:n], s.Weight[:n]
-	sums, prices := s.sums, s.prices
-	for j, g := range s.group {
-		gradient[j] = diagonal[j]*x[j] + weight[j]*sums[g] + prices[g]
-	}
+	s.chunks.Each(len(s.group), func(lo, hi int) {
+		group := s.group[lo:hi]
+		gradient, x := dst.X[lo:][:len(group)], at.X[lo:][:len(group)]
+		diagonal, weight := s.Diagonal[lo:][:len(group)], s.Weight[lo:][:len(group)]
+		sums, prices := s.sums, s.prices
+		for j, g := range group {
+			gradient[j] = diagonal[j]*x[j] + weight[j]*sums[g] + prices[g]
+		}
+	})
 	s.applyTotals(dst, at)
 }
 

@@ -49,12 +49,16 @@ func (s *marketSystem) reserveFactors() {
 	}
 }
 
-func (s *marketSystem) factor(ctx context.Context, diagonal Point, scale *Scale, _ float64) error {
+func (s *marketSystem) factor(ctx context.Context, r request) error {
+	diagonal, scale := r.diagonal, r.scale
 	n := len(s.group)
-	inverse, own, barrier := s.inverse[:n], s.Diagonal[:n], diagonal.X[:n]
-	for j := range inverse {
-		inverse[j] = 1 / (own[j] + barrier[j])
-	}
+	s.chunks.Each(n, func(lo, hi int) {
+		inverse := s.inverse[lo:hi]
+		own, barrier := s.Diagonal[lo:][:len(inverse)], diagonal.X[lo:][:len(inverse)]
+		for j := range inverse {
+			inverse[j] = 1 / (own[j] + barrier[j])
+		}
+	})
 	clear(s.byPriceDiagonal)
 	clear(s.bySumDiagonal)
 	clear(s.totalInverse)
@@ -155,8 +159,13 @@ func (s *marketSystem) eliminateTotals(diagonal []float64) (done int) {
 func (s *marketSystem) addTotalDiagonal(span model.Span, e float64) float64 {
 	inverse, group := s.inverse[span.Lo:span.Hi], s.group[span.Lo:span.Hi]
 	// The rest of the pivot is kept apart from its largest term, which may swamp it.
-	top := floats.MaxIdx(inverse)
-	rest := e + floats.Sum(inverse[:top]) + floats.Sum(inverse[top+1:])
+	top, rest := 0, e
+	for j, v := range inverse {
+		if v > inverse[top] {
+			top = j
+		}
+	}
+	rest += floats.Sum(inverse[:top]) + floats.Sum(inverse[top+1:])
 	pivotInverse := 1 / (rest + inverse[top])
 	for j, v := range inverse {
 		entry := v * (1 - v*pivotInverse)
@@ -225,19 +234,22 @@ func (s *marketSystem) solve(r Point) {
 	floats.Div(r.Y[:s.capacities], s.emptyPivot)
 
 	// Let the variables, and then the totals, answer the prices.
-	weight, sums, prices := s.Weight[:n], s.sums, s.prices
-	for j, g := range s.group {
-		dx[j] -= inverse[j] * (weight[j]*sums[g] + prices[g])
-	}
-	for i, pivotInverse := range s.totalInverse {
-		if pivotInverse == 0 {
-			totals[i] = 0
-			continue
+	s.chunks.Each(n, func(lo, hi int) {
+		group := s.group[lo:hi]
+		dx, inverse, weight := dx[lo:][:len(group)], inverse[lo:][:len(group)], s.Weight[lo:][:len(group)]
+		sums, prices := s.sums, s.prices
+		for j, g := range group {
+			dx[j] -= inverse[j] * (weight[j]*sums[g] + prices[g])
 		}
-		span := s.totals[i]
-		totals[i] = (floats.Sum(dx[span.Lo:span.Hi]) - totals[i]) * pivotInverse
+	})
+	s.eachTotal(func(i int, span model.Span) {
+		if s.totalInverse[i] == 0 {
+			totals[i] = 0
+			return
+		}
+		totals[i] = (floats.Sum(dx[span.Lo:span.Hi]) - totals[i]) * s.totalInverse[i]
 		kernel.Axpy(dx[span.Lo:span.Hi], -totals[i], inverse[span.Lo:span.Hi])
-	}
+	})
 }
 
 // solveGroups turns the sums at fixed prices into the changes of the sums and of the

@@ -18,8 +18,6 @@ const (
 	mostRegularization = 1e-5
 	// regularizationStep is the factor by which it changes.
 	regularizationStep = 30
-	// trusted is the accuracy that a stable factorisation is taken to have without a check.
-	trusted = 1e-9
 	// refinementSteps bounds the solves that refinement may add.
 	refinementSteps = 6
 	// refinementGain is the least factor by which a step must cut the residual for another to follow.
@@ -39,14 +37,19 @@ type Solver struct {
 	diagonal Point   // as factored
 	factored float64 // the ε in it
 
+	// careful is set once refinement has been slow, and wasCareful if the factors were made so.
+	careful, wasCareful bool
+	distrusted          bool
+	chunks              *Chunks
+
 	residual Point
 	// The directions of refinement and their images, which are orthonormal in the scale.
 	directions, images []Point
 }
 
 // NewSolver returns a solver for systems of the shape of a point.
-func NewSolver(shape Point) *Solver {
-	return &Solver{Regularization: firstRegularization, diagonal: shape.Like()}
+func NewSolver(shape Point, chunks *Chunks) *Solver {
+	return &Solver{Regularization: firstRegularization, diagonal: shape.Like(), chunks: chunks}
 }
 
 // Diagonal returns the place for H and E, which the caller fills before each call of Factor.
@@ -68,18 +71,24 @@ func (s *Solver) Factor(ctx context.Context, system System, scale *Scale) error 
 func (s *Solver) refactor(ctx context.Context) error {
 	more := s.Regularization - s.factored
 	for part, diagonal := range s.diagonal.Parts() {
-		values := s.scale.Value.Parts()[part][:len(diagonal)]
-		sizes := s.scale.Point.Parts()[part][:len(diagonal)]
-		for i := range diagonal {
-			diagonal[i] += more * values[i] / sizes[i]
-		}
+		values, sizes := s.scale.Value.Parts()[part], s.scale.Point.Parts()[part]
+		s.chunks.Each(len(diagonal), func(lo, hi int) {
+			entries := diagonal[lo:hi]
+			values, sizes := values[lo:][:len(entries)], sizes[lo:][:len(entries)]
+			for i := range entries {
+				entries[i] += more * values[i] / sizes[i]
+			}
+		})
 	}
-	s.factored = s.Regularization
-	return s.system.factor(ctx, s.diagonal, s.scale, s.factored)
+	s.factored, s.wasCareful = s.Regularization, s.careful
+	return s.system.factor(ctx, request{diagonal: s.diagonal, scale: s.scale, regularization: s.factored, careful: s.careful})
 }
 
-// Stale reports whether factoring again would use another regularization.
-func (s *Solver) Stale() bool { return s.factored != s.Regularization }
+// Stale reports whether factoring again would give better factors.
+func (s *Solver) Stale() bool { return s.factored != s.Regularization || s.careful != s.wasCareful }
+
+// Distrust makes Refine check every solution from now on.
+func (s *Solver) Distrust() { s.distrusted = true }
 
 // Solve replaces r by the solution of the regularized system, without refinement.
 func (s *Solver) Solve(r Point) { s.system.solve(r) }
@@ -88,7 +97,7 @@ func (s *Solver) Solve(r Point) { s.system.solve(r) }
 // values, is at most the tolerance if a few steps can reach that. It factors again
 // if the factors prove useless.
 func (s *Solver) Refine(ctx context.Context, r Point, tolerance float64) error {
-	if s.system.stable() && tolerance >= trusted {
+	if !s.distrusted && tolerance >= s.system.accuracy() {
 		s.system.solve(r)
 		return nil
 	}
@@ -107,7 +116,7 @@ func (s *Solver) Refine(ctx context.Context, r Point, tolerance float64) error {
 		}
 		useless := !(rounding < max(bias, given.Norm(s.scale.Value)))
 		if useless && s.factored < mostRegularization {
-			s.Regularization = s.factored * regularizationStep
+			s.Regularization, s.careful = s.factored*regularizationStep, true
 			if err := s.refactor(ctx); err != nil && !errors.Is(err, ErrSingular) {
 				return err
 			}
@@ -124,6 +133,8 @@ func (s *Solver) Refine(ctx context.Context, r Point, tolerance float64) error {
 // rebalance moves the regularization toward where its bias equals the rounding error of the factors.
 func (s *Solver) rebalance(rounding, bias float64) {
 	switch {
+	case !s.careful && s.system.tookShortcut():
+		s.careful = true
 	case rounding > regularizationStep*bias:
 		s.Regularization = min(mostRegularization, s.factored*regularizationStep)
 	case bias > regularizationStep*rounding:

@@ -137,13 +137,16 @@ func (s *sparseSystem) ApplyAbs(dst, at Point) { s.matrices.ApplyAbs(dst, at, s.
 
 func (s *sparseSystem) Sizes(dst Point, data *Data) { equilibrate(dst, s, s.matrices.counts(), data) }
 
-func (s *sparseSystem) stable() bool { return false }
+func (s *sparseSystem) accuracy() float64 { return inf }
+
+func (s *sparseSystem) tookShortcut() bool { return false }
 
 // floorShare is the share of its least value in exact arithmetic below which a
 // pivot counts as lost in rounding.
 const floorShare = 0.1
 
-func (s *sparseSystem) factor(ctx context.Context, diagonal Point, scale *Scale, regularization float64) error {
+func (s *sparseSystem) factor(ctx context.Context, r request) error {
+	diagonal, scale := r.diagonal, r.scale
 	if s.factors == nil {
 		order := s.assembled.Rows()
 		s.factors = s.analysis.New(s.workers)
@@ -152,7 +155,7 @@ func (s *sparseSystem) factor(ctx context.Context, diagonal Point, scale *Scale,
 		s.packed = make([]float64, order)
 	}
 	n, rows := len(diagonal.X), len(diagonal.Y)
-	least := floorShare * regularization
+	least := floorShare * r.regularization
 	copy(s.diagonal, diagonal.X)
 	for j := range n {
 		s.floor[j] = least * scale.Value.X[j] / scale.Point.X[j]

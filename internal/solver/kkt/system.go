@@ -108,14 +108,24 @@ type System interface {
 	// FactorCost returns how many solves take as long as a factorisation.
 	FactorCost() float64
 
-	// factor prepares solve for the diagonal (H, E). An infinite entry takes its
-	// variable or its row out: the solution is zero there. No pivot need be
-	// smaller than the regularization, which is relative to the scale.
-	factor(ctx context.Context, diagonal Point, scale *Scale, regularization float64) error
+	// factor prepares solve.
+	factor(ctx context.Context, r request) error
+	// tookShortcut reports whether the factors would be more accurate if the request were careful.
+	tookShortcut() bool
 	// solve replaces r by the solution.
 	solve(r Point)
-	// stable reports whether the factorisation chooses its pivots by size.
-	stable() bool
+	// accuracy is the tolerance down to which its solutions are taken without a check.
+	accuracy() float64
+}
+
+// A request is for a factorisation.
+type request struct {
+	// diagonal is (H, E). An infinite entry takes its variable or its row out: the solution is zero there.
+	diagonal Point
+	scale    *Scale
+	// regularization is the part of the diagonal, relative to the scale, that no pivot need be smaller than.
+	regularization float64
+	careful        bool
 }
 
 // ErrSingular says that a factorisation broke down.

@@ -165,6 +165,8 @@ const (
 	settled = 0x1p-49
 	// forcing is the share of the residual that refinement may leave in a step.
 	forcing = 1e-5
+	// slowGain is the share of the residual that a step on the same active set leaves if the factors are poor.
+	slowGain = 0.03
 	// localStep is the longest step on a nonlinear problem, relative to the point. The
 	// method has no line search, so a longer one could leap over what the model misses.
 	localStep = 0.5
@@ -179,7 +181,7 @@ func (s *search) polish(start kkt.Point, effort effort) bool {
 // polishFrom is polish from the method's own point, after some steps.
 func (s *search) polishFrom(count int, effort effort) bool {
 	a := s.active
-	least, misses := inf, 0
+	least, previous, misses := inf, inf, 0
 	regularization := s.linear.Regularization
 	defer func() { s.linear.Regularization = regularization }()
 	for ; a.at.Finite() && s.ok(s.Evaluate(a.value, a.at)); count++ {
@@ -207,6 +209,10 @@ func (s *search) polishFrom(count int, effort effort) bool {
 		if spent {
 			return c.residual <= accurate && s.exactToRounding(a.at, a.value)
 		}
+		if c.changed == 0 && c.residual > slowGain*previous {
+			s.linear.Distrust()
+		}
+		previous = c.residual
 		if count == 0 && effort == cold {
 			s.linear.Regularization = steadying(c.residual, regularization)
 		}

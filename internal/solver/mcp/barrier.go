@@ -47,27 +47,46 @@ type barrier struct {
 	saved savedStep
 }
 
+// eachBounds calls body on chunks of the bounds, with the results of kkt.Chunks.Run. No column is in two chunks.
+func (b *barrier) eachBounds(body func(bounds []bound) [2]float64) (sum, largest float64) {
+	align := func(i int) int {
+		if i > 0 && i < len(b.bounds) && b.bounds[i].column == b.bounds[i-1].column {
+			return i + 1
+		}
+		return i
+	}
+	return b.Chunks.Run(len(b.bounds), func(lo, hi int) [2]float64 { return body(b.bounds[align(lo):align(hi)]) })
+}
+
 // advance takes a share of the step.
 func (b *barrier) advance(length float64) {
 	n, m := len(b.at.X), len(b.slack)
-	move, curvature, duals := b.move, b.curvature, b.duals
-	clear(curvature)
-	clear(duals)
-	var products float64
-	for i := range b.bounds {
-		side := &b.bounds[i]
-		sign := float64(side.sign)
-		growth := sign * move[side.column]
-		side.dual += length * (side.target - side.dual - side.dual*growth/side.gap)
-		side.gap += length * growth
-		curvature[side.column] += side.dual / side.gap
-		duals[side.column] += sign * side.dual
-		products += side.dual * side.gap
-	}
+	b.Chunks.Each(len(b.move), func(lo, hi int) {
+		clear(b.curvature[lo:hi])
+		clear(b.duals[lo:hi])
+		if lo < n {
+			kernel.Axpy(b.at.X[lo:], length, b.step.X[lo:min(hi, n)])
+		}
+	})
+	products, _ := b.eachBounds(func(bounds []bound) [2]float64 {
+		move, curvature, duals := b.move, b.curvature, b.duals
+		var products float64
+		for i := range bounds {
+			side := &bounds[i]
+			sign := float64(side.sign)
+			growth := sign * move[side.column]
+			side.dual += length * (side.target - side.dual - side.dual*growth/side.gap)
+			side.gap += length * growth
+			curvature[side.column] += side.dual / side.gap
+			duals[side.column] += sign * side.dual
+			products += side.dual * side.gap
+		}
+		return [2]float64{products}
+	})
 	b.lastMu = b.mu
 	b.mu = products / float64(max(1, len(b.bounds)))
-	b.at.Add(length, b.step)
-	kernel.Axpy(b.slack, length, move[n:n+m])
+	kernel.Axpy(b.at.Y, length, b.step.Y)
+	kernel.Axpy(b.slack, length, b.move[n:n+m])
 }
 
 // dualResidual returns the error in the stationarity of a variable.
@@ -82,13 +101,26 @@ func (b *barrier) dualResidual(j int) float64 {
 }
 
 // infeasibility returns the largest error in the equations, relative to the scale.
-func (b *barrier) infeasibility() (worst float64) {
+func (b *barrier) infeasibility() float64 {
 	terms := b.Scale.Value
-	for j, size := range terms.X {
-		if residual := math.Abs(b.dualResidual(j)); residual > worst*size {
-			worst = residual / size
+	_, worst := b.Chunks.Run(len(terms.X), func(lo, hi int) [2]float64 {
+		sizes := terms.X[lo:hi]
+		gradient, duals := b.value.X[lo:][:len(sizes)], b.duals[lo:][:len(sizes)]
+		lower, upper := b.Box.Lower[lo:][:len(sizes)], b.Box.Upper[lo:][:len(sizes)]
+		var worst float64
+		for j, size := range sizes {
+			residual := gradient[j] - duals[j]
+			if b.slope != nil {
+				residual += b.slope[lo+j]
+			}
+			// This is dualResidual, with no branch to mispredict on the fixed variables.
+			residual = min(math.Abs(residual), (upper[j]-lower[j])*0x1p1000)
+			if residual > worst*size {
+				worst = residual / size
+			}
 		}
-	}
+		return [2]float64{1: worst}
+	})
 	for r, size := range terms.Y {
 		worst = larger(worst, math.Abs(b.value.Y[r]-b.slack[r])/size)
 	}
@@ -99,11 +131,14 @@ func (b *barrier) infeasibility() (worst float64) {
 func (b *barrier) factor() error {
 	n, m := len(b.at.X), len(b.slack)
 	diagonal := b.linear.Diagonal()
-	lower, upper, curvature := b.Box.Lower[:n], b.Box.Upper[:n], b.curvature[:n]
-	for j := range diagonal.X {
-		// Dividing by a width of 0 takes a fixed variable out, with no branch to mispredict.
-		diagonal.X[j] = curvature[j] + 0x1p-1000/math.Abs(smaller(upper[j]-lower[j], 1))
-	}
+	b.Chunks.Each(n, func(lo, hi int) {
+		entries := diagonal.X[lo:hi]
+		lower, upper, curvature := b.Box.Lower[lo:][:len(entries)], b.Box.Upper[lo:][:len(entries)], b.curvature[lo:][:len(entries)]
+		for j := range entries {
+			// Dividing by a width of 0 takes a fixed variable out, with no branch to mispredict.
+			entries[j] = curvature[j] + 0x1p-1000/math.Abs(min(upper[j]-lower[j], 1))
+		}
+	})
 	for k, j := range b.kinks {
 		diagonal.X[j] = 1 / (1/b.curvature[j] + 1/b.curvature[n+m+k])
 	}
@@ -133,15 +168,21 @@ func (b *barrier) direction(aim aim) error {
 	negatives, negativeCurvature := move[n+m:], b.curvature[n+m:]
 
 	// The right-hand side of each column.
-	kernel.Axpy(move, -share, b.value.X)
-	kernel.Axpy(move, -share, b.slope)
+	b.Chunks.Each(len(move), func(lo, hi int) {
+		if b.slope != nil {
+			kernel.Axpy(move[lo:], -share, b.slope[lo:hi])
+		}
+		if share < 1 {
+			kernel.Axpy(move[lo:], share-1, b.duals[lo:hi])
+		}
+		if lo < n {
+			kernel.Axpy(move[lo:], -share, b.value.X[lo:min(hi, n)])
+			copy(step.X[lo:], move[lo:min(hi, n)])
+		}
+	})
 	kernel.Axpy(move[n:], share, b.at.Y)
-	if share < 1 {
-		kernel.Axpy(move, share-1, b.duals)
-	}
 
 	// Eliminate the negative parts and the slacks.
-	copy(step.X, move)
 	for k, j := range b.kinks {
 		negatives[k] -= share * b.value.X[j]
 		step.X[j] = (move[j]*negativeCurvature[k] + negatives[k]*b.curvature[j]) / (negativeCurvature[k] + b.curvature[j])
@@ -169,7 +210,7 @@ func (b *barrier) direction(aim aim) error {
 	for k, j := range b.kinks {
 		negatives[k] = (b.curvature[j]*step.X[j] - move[j] + negatives[k]) / (negativeCurvature[k] + b.curvature[j])
 	}
-	copy(move, step.X)
+	b.Chunks.Each(n, func(lo, hi int) { copy(move[lo:hi], step.X[lo:hi]) })
 	for k, j := range b.kinks {
 		move[j] -= negatives[k]
 	}
@@ -179,87 +220,57 @@ func (b *barrier) direction(aim aim) error {
 // affineStep finds the step toward μ = 0. It returns how far that can go and the μ
 // there, and leaves each bound's second-order term in its target.
 func (b *barrier) affineStep() (length, mu float64) {
-	clear(b.move)
+	b.clearMove()
 	_ = b.direction(aim{gradients: 1, rows: 1, tolerance: inf}) // only refinement can fail
-	move := b.move
-	var secondOrder float64
-	blocking := 0.5
-	for i := range b.bounds {
-		side := &b.bounds[i]
-		// The gap changes by this share, and the dual by −1 less this share.
-		change := float64(side.sign) * move[side.column] / side.gap
-		side.target = -side.dual * side.gap * change * (1 + change)
-		secondOrder += side.target
-		blocking = larger(blocking, math.Abs(change+0.5))
-	}
+	secondOrder, blocking := b.eachBounds(func(bounds []bound) [2]float64 {
+		move := b.move
+		secondOrder, blocking := 0.0, 0.5
+		for i := range bounds {
+			side := &bounds[i]
+			// The gap changes by this share, and the dual by −1 less this share.
+			change := float64(side.sign) * move[side.column] / side.gap
+			side.target = -side.dual * side.gap * change * (1 + change)
+			secondOrder += side.target
+			blocking = larger(blocking, math.Abs(change+0.5))
+		}
+		return [2]float64{secondOrder, blocking}
+	})
 	length = 1 / (blocking + 0.5)
 	return length, (1-length)*b.mu + length*length*secondOrder/float64(len(b.bounds))
 }
 
+func (b *barrier) clearMove() {
+	b.Chunks.Each(len(b.move), func(lo, hi int) { clear(b.move[lo:hi]) })
+}
+
 // setTargets aims each product at mu, less a weight times its second-order term.
 func (b *barrier) setTargets(mu, weight float64) {
-	move := b.move
-	clear(move)
-	for i := range b.bounds {
-		side := &b.bounds[i]
-		side.target = (mu - weight*side.target) / side.gap
-		move[side.column] += float64(side.sign) * side.target
-	}
+	b.clearMove()
+	b.eachBounds(func(bounds []bound) (none [2]float64) {
+		move := b.move
+		for i := range bounds {
+			side := &bounds[i]
+			side.target = (mu - weight*side.target) / side.gap
+			move[side.column] += float64(side.sign) * side.target
+		}
+		return none
+	})
 }
 
 // stepToBoundary returns how far the step can go before a gap or a dual is zero.
 func (b *barrier) stepToBoundary() float64 {
-	move := b.move
-	var blocking float64
-	for i := range b.bounds {
-		side := &b.bounds[i]
-		change := float64(side.sign) * move[side.column] / side.gap
-		blocking = larger(blocking, -change)
-		if fall := side.dual*(1+change) - side.target; fall > blocking*side.dual {
-			blocking = fall / side.dual
+	_, blocking := b.eachBounds(func(bounds []bound) [2]float64 {
+		move := b.move
+		var blocking float64
+		for i := range bounds {
+			side := &bounds[i]
+			change := float64(side.sign) * move[side.column] / side.gap
+			blocking = larger(blocking, -change)
+			if fall := side.dual*(1+change) - side.target; fall > blocking*side.dual {
+				blocking = fall / side.dual
+			}
 		}
-	}
+		return [2]float64{1: blocking}
+	})
 	return 1 / blocking
-}
-
-// finish polishes the iterate, which a step of some length has reached, and reports whether that has ended
-// the search. A bound is taken to bind if its gap shrank by more than its dual did (Tapia's indicator).
-// Unlike the sizes of the two, that does not depend on the scale.
-func (b *barrier) finish(length float64) bool {
-	if b.Box.L1 != nil || !(b.mu < b.lastMu) {
-		return b.polish(b.at, finishing)
-	}
-	a, n := b.active, len(b.at.X)
-	a.at.Set(b.at)
-	for j := range n {
-		a.states[j] = positive
-		if b.Box.Lower[j] == b.Box.Upper[j] {
-			a.states[j] = out
-		}
-	}
-	for r, low := range b.Low {
-		a.states[n+r] = out
-		if low == b.High[r] {
-			a.states[n+r] = positive
-		}
-	}
-	even := math.Sqrt(b.mu / b.lastMu)
-	for _, side := range b.bounds {
-		column := int(side.column)
-		switch before := side.gap - length*float64(side.sign)*b.move[column]; {
-		case side.gap >= even*before:
-		case column >= n:
-			a.states[column] = state(-side.sign)
-		case side.sign > 0:
-			a.states[column], a.at.X[column] = out, b.Box.Lower[column]
-		default:
-			a.states[column], a.at.X[column] = out, b.Box.Upper[column]
-		}
-	}
-	for r, state := range a.states[n:] {
-		if state == out {
-			a.at.Y[r] = 0
-		}
-	}
-	return b.ok(b.Evaluate(a.value, a.at)) && b.next() && b.polishStep(true, b.mu/b.energy()) && b.polishFrom(1, finishing)
 }

@@ -45,6 +45,7 @@ func (s *search) undoDrift(start kkt.Point) {
 		solution, status := s.last.Clone(), s.status
 		next, ok := s.moveToward(start)
 		if !ok {
+			s.last.Set(solution)
 			return
 		}
 		if s.largestTerm(next) > (1-leastReturn)*size {
@@ -53,7 +54,8 @@ func (s *search) undoDrift(start kkt.Point) {
 		s.follow(next)
 		s.setScale(next, s.level)
 		if !s.polish(next, finishing) {
-			s.last, s.status = solution, status
+			s.last.Set(solution)
+			s.status = status
 			return
 		}
 	}
@@ -67,7 +69,6 @@ func (p *Problem) largestTerm(at kkt.Point) float64 {
 // moveToward returns the point that the last one reaches on its way toward a target, within its face of the solutions.
 func (s *search) moveToward(target kkt.Point) (kkt.Point, bool) {
 	a := s.active
-	a.at.Set(s.last)
 	if !s.next() || !s.ok(s.Evaluate(a.value, a.at)) {
 		return kkt.Point{}, false
 	}

@@ -18,7 +18,9 @@ const (
 	blowUp = 1e12
 
 	// firstPolish is the relative error at which the active set is likely to be known.
-	firstPolish = 1e-7
+	firstPolish = 1e-6
+	// fastFall is the fall of μ in one step that shows the final, fast phase, in which the active set is clear.
+	fastFall = 0.05
 	// polishAgain is the factor by which the error must fall before the next attempt.
 	polishAgain = 1e-2
 	// closeEnough is the relative error at which an iterate may be returned unpolished.
@@ -26,11 +28,9 @@ const (
 
 	// leastCentering keeps one step from lowering μ by more than the linear algebra can follow.
 	leastCentering = 1e-4
-	// mostCentering keeps a few bounds that cut the affine step short from holding up the rest.
-	mostCentering = 0.3
 	// trustedAffineStep is the least affine step whose second-order term is taken in full.
 	// After a shorter one the term is too large.
-	trustedAffineStep = 0.3
+	trustedAffineStep = 0.03
 	// The step stops short of the boundary by a share between these, which falls with the error.
 	mostClearance  = 0.01
 	leastClearance = 1e-4
@@ -41,18 +41,19 @@ const (
 // interiorPoint runs Mehrotra's predictor–corrector method.
 func (s *search) interiorPoint(start kkt.Point) {
 	b := s.newBarrier(start)
-	if s.err != nil || !b.begin() {
+	if s.err != nil || !b.begin(start) {
+		s.last.Set(start)
 		return
 	}
 	watch := newProgressWatch()
 	nextPolish, length := firstPolish, 1.0
 	for range interiorSteps {
-		progress := Progress{Infeasibility: b.infeasibility(), Gap: b.mu / s.energy(), Step: length}
+		progress := Progress{Infeasibility: b.infeasibility(), Gap: b.mu / s.energy, Step: length}
 		s.monitor.Observe(b.at, progress)
 		if s.Strict && s.meetsTolerance(b.at, b.value) {
 			return
 		}
-		if progress.error() < nextPolish {
+		if progress.error() < nextPolish && (b.mu <= fastFall*b.lastMu || progress.error() < closeEnough) {
 			if b.finish(length) {
 				return
 			}
@@ -100,7 +101,7 @@ func (b *barrier) iterate(progress Progress) (length float64, ok bool) {
 	var centering, weight float64
 	if len(b.bounds) > 0 {
 		affineLength, affineMu := b.affineStep()
-		centering = min(mostCentering, max(leastCentering, math.Pow(affineMu/b.mu, 3)))
+		centering = min(1, max(leastCentering, math.Pow(affineMu/b.mu, 3)))
 		weight = min(1, affineLength/trustedAffineStep)
 	}
 	// The infeasibility falls as fast as the gap, which keeps the iterates bounded where the solutions

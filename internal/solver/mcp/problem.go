@@ -29,6 +29,8 @@ type Problem struct {
 	System kkt.System
 	kkt.Data
 	Model Model
+	// Chunks shares the long loops among workers.
+	Chunks kkt.Chunks
 	// Solvable says that a solution is known to exist, however far out.
 	Solvable bool
 
@@ -38,6 +40,8 @@ type Problem struct {
 	// variables and of the multipliers, relative to those, when the scale was last set.
 	typical kkt.Point
 	level   [2]float64
+	// energy is the mean product of an entry's size with that of its value.
+	energy float64
 	// firstTerms is the size of the gradient's terms at the start.
 	firstTerms float64
 

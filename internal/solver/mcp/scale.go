@@ -66,18 +66,12 @@ func (p *Problem) follow(at kkt.Point) {
 	var level [2]float64
 	moved := false
 	for part, entries := range at.Parts() {
-		typical := p.typical.Parts()[part][:len(entries)]
-		sizes := p.Scale.Point.Parts()[part][:len(entries)]
-		// The level is a geometric mean, so that a few huge entries do not blunt the scale of the rest.
-		var exponents int64
-		for i, v := range entries {
-			v = math.Abs(v)
-			exponents += exponent(larger(v, leastLevel*typical[i])) - exponent(typical[i])
-			if v > outgrown*sizes[i] {
-				moved = true
-			}
-		}
-		level[part] = math.Exp2(float64(exponents) / float64(max(1, len(entries))))
+		typical, sizes := p.typical.Parts()[part], p.Scale.Point.Parts()[part]
+		exponents, outgrew := p.Chunks.Run(len(entries), func(lo, hi int) [2]float64 {
+			return compareSizes(entries[lo:hi], typical[lo:hi], sizes[lo:hi])
+		})
+		level[part] = math.Exp2(exponents / float64(max(1, len(entries))))
+		moved = moved || outgrew > 0
 		drift := level[part] / p.level[part]
 		moved = moved || max(drift, 1/drift) > levelDrift
 	}
@@ -86,8 +80,24 @@ func (p *Problem) follow(at kkt.Point) {
 	}
 }
 
-// exponent returns the biased binary exponent of a positive number.
-func exponent(v float64) int64 { return int64(math.Float64bits(v) >> 52) }
+// compareSizes returns the sum of the entries' binary exponents relative to the typical sizes, and 1 if some
+// entry has outgrown its size. The level is their geometric mean, so that a few huge entries do not blunt the scale of the rest.
+func compareSizes(entries, typical, sizes []float64) (result [2]float64) {
+	typical, sizes = typical[:len(entries)], sizes[:len(entries)]
+	// The bits of a positive number grow as its logarithm does.
+	const perExponent = 1 << 52
+	least := int64(math.Log2(leastLevel))
+	var sum int64
+	for i, v := range entries {
+		v = math.Abs(v)
+		sum += max(least, int64(math.Float64bits(v)/perExponent)-int64(math.Float64bits(typical[i])/perExponent))
+		if v > outgrown*sizes[i] {
+			result[1] = 1
+		}
+	}
+	result[0] = float64(sum)
+	return result
+}
 
 // setScale gives each entry its size at a point, but at least a level times its typical size.
 // The size of a value is that of its terms.
@@ -108,29 +118,20 @@ func (p *Problem) setScale(at kkt.Point, level [2]float64) {
 		sizes.Y[r] = larger(level[1]*p.typical.Y[r], math.Abs(y))
 	}
 	p.System.ApplyAbs(values, sizes)
+	var products float64
 	for j, terms := range values.X {
 		values.X[j] = cmp.Or(terms+p.Cost(j), 1)
+		products += values.X[j] * sizes.X[j]
 	}
 	for r, terms := range values.Y {
 		values.Y[r] = cmp.Or(larger(terms, p.Forced(r)), p.Side(r), 1)
+		products += values.Y[r] * sizes.Y[r]
 	}
+	p.energy = products / float64(len(sizes.X)+len(sizes.Y))
 }
 
 // negligible is the share of its typical size that a variable fixed at zero is given.
 const negligible = 1e-8
-
-// energy returns the mean product of an entry's size with that of its value.
-func (p *Problem) energy() float64 {
-	var sum, count float64
-	for part, sizes := range p.Scale.Point.Parts() {
-		values := p.Scale.Value.Parts()[part][:len(sizes)]
-		for i, size := range sizes {
-			sum += size * values[i]
-		}
-		count += float64(len(sizes))
-	}
-	return sum / count
-}
 
 // Typical returns the sizes that the data suggests. They are nil until a method has run.
 func (p *Problem) Typical() kkt.Point { return p.typical }

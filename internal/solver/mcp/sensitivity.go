@@ -18,7 +18,7 @@ type Tangent struct {
 
 // Tangent linearizes at a solution.
 func (p *Problem) Tangent(ctx context.Context, at kkt.Point) (*Tangent, error) {
-	a := newActiveSet(p, kkt.NewSolver(at))
+	a := newActiveSet(p, kkt.NewSolver(at, &p.Chunks))
 	a.at.Set(at)
 	if err := p.Evaluate(a.value, a.at); err != nil {
 		return nil, err

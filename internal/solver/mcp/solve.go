@@ -67,7 +67,7 @@ type search struct {
 	active  *activeSet
 
 	status Status
-	// last is the point that was accepted, or else the last iterate.
+	// last is the point that was accepted, or else the last iterate. It shares its memory with the active-set method's point.
 	last kkt.Point
 	// err is that of the context or of the model, and ends the search.
 	err error
@@ -85,8 +85,10 @@ func (p *Problem) Solve(ctx context.Context, start kkt.Point, settings Settings,
 }
 
 func (p *Problem) newSearch(ctx context.Context, start kkt.Point, settings Settings, monitor Monitor) *search {
-	s := &search{Problem: p, Settings: settings, ctx: ctx, monitor: monitor, linear: kkt.NewSolver(start), last: start.Clone()}
+	s := &search{Problem: p, Settings: settings, ctx: ctx, monitor: monitor, linear: kkt.NewSolver(start, &p.Chunks)}
 	s.active = newActiveSet(p, s.linear)
+	s.last = s.active.at
+	s.last.Set(start)
 	value := s.active.value
 	if p.Model != nil {
 		s.err = p.Evaluate(value, start)

@@ -61,7 +61,7 @@ func (b *barrier) setSlopes() {
 const violationMargin = 1.5
 
 // begin moves the iterate well inside its bounds, and puts the duals on the central path.
-func (b *barrier) begin() bool {
+func (b *barrier) begin(start kkt.Point) bool {
 	margin := 1.0
 	if !b.Sized {
 		violation, ok := b.leastSquares()
@@ -85,7 +85,7 @@ func (b *barrier) begin() bool {
 		}
 		// The problem is not defined there, so go back toward the start.
 		b.at.Multiply(retreat)
-		b.at.Add(1-retreat, b.last)
+		b.at.Add(1-retreat, start)
 		margin *= retreat
 	}
 	return false

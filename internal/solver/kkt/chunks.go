@@ -1,0 +1,56 @@
+package kkt
+
+import "github.com/sgne-go/sgne/internal/base/parallel"
+
+// chunkSize makes a chunk worth handing to another core, and keeps its passes in the cache.
+const chunkSize = 1 << 13
+
+// Chunks shares long loops among workers. It cuts a range by its length alone,
+// so no result depends on the workers. The zero value has one worker.
+type Chunks struct {
+	Workers int
+
+	loop    *parallel.Loop
+	body    func(lo, hi int) [2]float64
+	length  int
+	results [][2]float64
+}
+
+// Run calls body on the chunks of the range from 0 to length. It returns the sum of
+// the first results and the largest of the second, which must not be negative.
+func (c *Chunks) Run(length int, body func(lo, hi int) [2]float64) (sum, largest float64) {
+	if length <= chunkSize {
+		result := body(0, length)
+		return result[0], result[1]
+	}
+	if c.loop == nil {
+		c.loop = parallel.New(max(1, c.Workers), c.runChunks)
+	}
+	count := (length + chunkSize - 1) / chunkSize
+	c.body, c.length = body, length
+	c.results = append(c.results[:0], make([][2]float64, count)...)
+	c.loop.Run(count, 2*float64(length))
+	for _, result := range c.results {
+		sum += result[0]
+		largest = max(largest, result[1])
+	}
+	return sum, largest
+}
+
+func (c *Chunks) runChunks(first, last int) {
+	for chunk := first; chunk < last; chunk++ {
+		c.results[chunk] = c.body(chunk*chunkSize, min(c.length, (chunk+1)*chunkSize))
+	}
+}
+
+// Each is Run for a body with no results.
+func (c *Chunks) Each(length int, body func(lo, hi int)) {
+	if length <= chunkSize {
+		body(0, length)
+		return
+	}
+	c.Run(length, func(lo, hi int) (none [2]float64) {
+		body(lo, hi)
+		return none
+	})
+}
