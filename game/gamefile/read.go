@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/sgne-go/sgne/game"
+	"github.com/sgne-go/sgne/internal/base/textfile"
 	"github.com/sgne-go/sgne/network"
 	"github.com/sgne-go/sgne/sampler"
 )
@@ -169,7 +170,7 @@ func ReadPoint(path string) (x, multipliers []float64, err error) {
 		return nil, nil, err
 	}
 	// The space keeps a list at the very start apart from an absent value.
-	d := parse(path, append([]byte{' '}, decode(data)...))
+	d := parse(path, append([]byte{' '}, textfile.Decode(data)...))
 	point := d.root
 	var shared, own value
 	if d.err == nil && d.isObject(d.root) {

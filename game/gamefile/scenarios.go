@@ -8,6 +8,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/sgne-go/sgne/internal/base/textfile"
 	"github.com/sgne-go/sgne/sampler"
 )
 
@@ -27,15 +28,11 @@ func ReadScenarios(path string, columns ...string) (sampler.Scenarios, error) {
 	return s, nil
 }
 
-// lineEndings turns every line ending into a line feed. The first is what Python's
-// csv module writes on Windows to a file in text mode.
-var lineEndings = strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n")
-
 func readScenarios(data []byte, columns []string) (sampler.Scenarios, *Error) {
 	if len(columns) == 0 {
 		return sampler.Scenarios{}, &Error{Err: errors.New("no column was asked for")}
 	}
-	h := findHeader(lineEndings.Replace(string(decode(data))), columns)
+	h := findHeader(textfile.LineEndings.Replace(string(textfile.Decode(data))), columns)
 	indices, fault := h.resolve(columns)
 	if fault != nil {
 		return sampler.Scenarios{}, fault

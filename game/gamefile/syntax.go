@@ -11,6 +11,8 @@ import (
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding/charmap"
+
+	"github.com/sgne-go/sgne/internal/base/textfile"
 )
 
 // A document is JSON with comments, trailing commas and words for infinity. No
@@ -30,7 +32,7 @@ type document struct {
 type value int
 
 func parse(name string, data []byte) *document {
-	d := &document{name: name, text: decode(data)}
+	d := &document{name: name, text: textfile.Decode(data)}
 	d.root = value(d.space(0))
 	if d.peek(int(d.root)) == 0 && d.err == nil {
 		d.err = &Error{File: name, Err: errEmpty}
