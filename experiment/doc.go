@@ -2,6 +2,6 @@
 // as CSV and as figures.
 //
 // [Run] replicates each [Case] in parallel and returns a [Curve] for it. [Plot]
-// makes a [Figure] of curves against iterations, samples or time. The funcs are
-// safe for concurrent use.
+// makes a [Figure] of curves against iterations, samples or time. A [Chart]
+// is a picture of one result's report. The funcs are safe for concurrent use.
 package experiment

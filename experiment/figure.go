@@ -82,7 +82,9 @@ const (
 )
 
 // Save writes the figure, whole or not at all, as SVG, PNG or PDF by the path's extension.
-func (f Figure) Save(path string) error {
+func (f Figure) Save(path string) error { return save(path, width, height, f.draw) }
+
+func save(path string, width, height vg.Length, paint func(draw.Canvas) error) error {
 	var canvas vg.CanvasWriterTo
 	switch strings.ToLower(filepath.Ext(path)) {
 	case ".svg":
@@ -94,7 +96,7 @@ func (f Figure) Save(path string) error {
 	default:
 		return fmt.Errorf("experiment: %s: a figure's file must end in .svg, .png or .pdf", path)
 	}
-	if err := f.draw(draw.New(canvas)); err != nil {
+	if err := paint(draw.New(canvas)); err != nil {
 		return err
 	}
 	return atomicfile.Write(path, func(w io.Writer) error {

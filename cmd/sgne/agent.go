@@ -70,8 +70,8 @@ func (in *invocation) prepareAgent(m method) (err error) {
 		return errors.New("--shard is missing; want i/n")
 	case (in.server.Address == "") == (in.nats.URL == ""):
 		return errors.New("give either --listen HOST:PORT or --nats URL")
-	case in.nats.Shard > 0 && in.trace+in.plot != "":
-		in.trace, in.plot = "", "" // shard 0 writes them
+	case in.nats.Shard > 0:
+		in.trace, in.plot, in.csv, in.chart = "", "", "", "" // shard 0 writes them
 	}
 	for _, path := range []*string{&in.settings.CheckpointFile, &in.resume} {
 		if *path != "" {

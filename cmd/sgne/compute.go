@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"path/filepath"
@@ -9,7 +10,6 @@ import (
 
 	"github.com/sgne-go/sgne/algorithms"
 	"github.com/sgne-go/sgne/experiment"
-	"github.com/sgne-go/sgne/game"
 	"github.com/sgne-go/sgne/game/gamefile"
 	"github.com/sgne-go/sgne/internal/base/progress"
 	"github.com/sgne-go/sgne/network/natsnet"
@@ -19,9 +19,8 @@ import (
 // load reads the input files, and checks that the output files can be written.
 func (in *invocation) load() (*gamefile.File, error) {
 	s := &in.settings
-	extension := strings.ToLower(filepath.Ext(in.plot))
-	if in.plot != "" && !slices.Contains([]string{".svg", ".png", ".pdf"}, extension) {
-		return nil, fmt.Errorf("--plot %q: the file must end in .svg, .png or .pdf", in.plot)
+	if err := cmp.Or(checkPicture("plot", in.plot), checkPicture("chart", in.chart)); err != nil {
+		return nil, err
 	}
 	f, err := gamefile.Read(in.path)
 	if err != nil {
@@ -46,6 +45,13 @@ func (in *invocation) load() (*gamefile.File, error) {
 	return f, nil
 }
 
+func checkPicture(flag, path string) error {
+	if path != "" && !slices.Contains([]string{".svg", ".png", ".pdf"}, strings.ToLower(filepath.Ext(path))) {
+		return fmt.Errorf("--%s %q: the file must end in .svg, .png or .pdf", flag, path)
+	}
+	return nil
+}
+
 func (in *invocation) solve() (int, error) {
 	f, err := in.load()
 	if err != nil {
@@ -57,7 +63,7 @@ func (in *invocation) solve() (int, error) {
 	if in.verbose {
 		in.settings.Log = in.stderr
 	}
-	return in.compute(f.Game, "solve", nil, func() (*algorithms.Result, error) { return algorithms.Solve(in.ctx, f.Game, &in.settings) })
+	return in.compute("solve", nil, func() (*algorithms.Result, error) { return algorithms.Solve(in.ctx, f.Game, &in.settings) })
 }
 
 func (in *invocation) run() (int, error) {
@@ -73,14 +79,15 @@ func (in *invocation) run() (int, error) {
 }
 
 func (in *invocation) runOn(f *gamefile.File, m method, bar *progress.Bar) (int, error) {
-	return in.compute(f.Game, m.name, bar, func() (*algorithms.Result, error) {
+	return in.compute(m.name, bar, func() (*algorithms.Result, error) {
 		return algorithms.Run(in.ctx, f.Game, m.build(&in.options, f.Graph), &in.settings)
 	})
 }
 
 // compute runs a computation with a recorder if one is needed, and reports it.
-func (in *invocation) compute(g *game.Game, name string, bar *progress.Bar, do func() (*algorithms.Result, error)) (int, error) {
+func (in *invocation) compute(name string, bar *progress.Bar, do func() (*algorithms.Result, error)) (int, error) {
 	s := &in.settings
+	s.Report = in.nats.Shard == 0 && (!in.json || in.report || in.csv != "" || in.chart != "")
 	curve := experiment.Curve{Name: name}
 	if bar != nil || in.trace != "" || in.plot != "" {
 		record := curve.Recorder(nil)
@@ -102,7 +109,7 @@ func (in *invocation) compute(g *game.Game, name string, bar *progress.Bar, do f
 	}
 	var late []error
 	if in.nats.Shard == 0 {
-		late = append(late, in.report(g, result, err))
+		late = append(late, in.printResult(result, err), in.writeReportFiles(result))
 		if in.trace != "" {
 			late = append(late, experiment.WriteCSV(in.trace, curve))
 		}

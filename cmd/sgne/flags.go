@@ -21,6 +21,9 @@ type options struct {
 
 	start, trace, plot, resume string
 
+	report     bool
+	csv, chart string
+
 	method                       string
 	steps                        algorithms.Steps
 	damping                      float64
@@ -95,6 +98,9 @@ func (o *options) flags(command string) *flagSet {
 	f.value("start", "FILE", "x⁰ as a JSON array, or an earlier result", text(&o.start))
 	f.value("sampling", "auto|draws|mean",
 		"draws: draw every sample; mean: no noise; auto (default): use an exact law where there is one", samplingMode(&s.Sampling))
+	f.value("report", "", "add the results by name to the JSON object", boolean(&o.report))
+	f.value("csv", "FILE", "write the whole report as a table", text(&o.csv))
+	f.value("chart", "FILE.svg|png|pdf", "draw the report, with its intervals", text(&o.chart))
 	f.value("trace", "FILE.csv", "write the residual's history", text(&o.trace))
 	f.value("plot", "FILE.svg|png|pdf", "plot the residual's history", text(&o.plot))
 	if command == "solve" {
@@ -102,6 +108,7 @@ func (o *options) flags(command string) *flagSet {
 		f.value("iterations", "K", "stop after K iterations", count(&s.Iterations))
 		f.value("samples", "N", "treat the distributions as black boxes, with N draws for each agent", count(&s.Samples))
 		f.value("stderr", "E", "enlarge that sample, up to N, until no standard error is above E", positive(&s.StandardError))
+		f.value("sensitivity", "NAME", "add the derivative of the report by a parameter; may be repeated", names(&s.Sensitivities))
 		f.value("verbose", "", "log the method and its iterations to standard error", boolean(&o.verbose))
 		f.value("memory-limit", "GiB", "start no factorisation that is larger (default 8)", gibibytes(&s.MemoryLimit))
 		return f

@@ -142,3 +142,12 @@ func gibibytes(dst *int64) func(string) error {
 		return err
 	}
 }
+
+func names(dst *[]string) func(string) error {
+	return func(s string) error {
+		var name string
+		err := text(&name)(strings.TrimSpace(s))
+		*dst = append(*dst, name)
+		return err
+	}
+}

@@ -105,7 +105,7 @@ func (in *invocation) print(text string) (int, error) {
 // explain rewords a library error in the command's terms.
 func explain(err error) string {
 	if s, ok := errors.AsType[*algorithms.SettingError](err); ok {
-		flagOf := map[string]string{"memorylimit": "memory-limit", "transport": "shard", "startmultipliers": "start"}
+		flagOf := map[string]string{"memorylimit": "memory-limit", "transport": "shard", "startmultipliers": "start", "sensitivities": "sensitivity"}
 		name := cmp.Or(flagOf[s.Field], s.Field)
 		return fmt.Sprintf("--%s: %v", name, s.Err)
 	}

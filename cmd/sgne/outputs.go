@@ -32,8 +32,10 @@ func (in *invocation) checkOutputs(scenarioFile string) error {
 		return err
 	}
 	taken = append(taken, use{in.resume, "the checkpoint to resume from"})
-	if err := claim(in.trace); err != nil {
-		return err
+	for _, path := range []string{in.trace, in.plot, in.csv, in.chart} {
+		if err := claim(path); err != nil {
+			return err
+		}
 	}
-	return claim(in.plot)
+	return nil
 }

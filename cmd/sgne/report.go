@@ -7,7 +7,6 @@ import (
 	"maps"
 	"math"
 	"slices"
-	"sort"
 	"strconv"
 	"strings"
 
@@ -28,33 +27,35 @@ func (n number) MarshalJSON() ([]byte, error) {
 
 // jsonResult is what --json prints. Users script against its keys.
 type jsonResult struct {
-	Status           algorithms.Status `json:"status"`
-	X                []float64         `json:"x"`
-	Multipliers      []float64         `json:"multipliers"`
-	OwnMultipliers   [][]float64       `json:"ownMultipliers,omitempty"`
-	BoundMultipliers []float64         `json:"boundMultipliers,omitempty"`
-	Residual         number            `json:"residual"`
-	Iterations       int               `json:"iterations"`
-	Samples          int64             `json:"samples"`
-	Seconds          float64           `json:"seconds"`
-	Stderr           []float64         `json:"stderr,omitzero"`
-	MultiplierStderr []float64         `json:"multiplierStderr,omitzero"`
-	Selection        *float64          `json:"selection,omitempty"`
-	SampleAverage    bool              `json:"sampleAverage,omitempty"`
-	Conflict         []int             `json:"conflict,omitempty"`
-	OwnConflict      map[int][]int     `json:"ownConflict,omitempty"`
-	Violation        number            `json:"violation,omitempty"`
-	Direction        []float64         `json:"direction,omitempty"`
-	Steps            map[string]any    `json:"steps,omitempty"`
-	Messages         int64             `json:"messages,omitempty"`
-	Bytes            int64             `json:"bytes,omitempty"`
-	Warnings         []string          `json:"warnings,omitempty"`
-	Error            string            `json:"error,omitempty"`
+	Status           algorithms.Status          `json:"status"`
+	X                []float64                  `json:"x"`
+	Multipliers      []float64                  `json:"multipliers"`
+	OwnMultipliers   [][]float64                `json:"ownMultipliers,omitempty"`
+	BoundMultipliers []float64                  `json:"boundMultipliers,omitempty"`
+	Residual         number                     `json:"residual"`
+	Iterations       int                        `json:"iterations"`
+	Samples          int64                      `json:"samples"`
+	Seconds          float64                    `json:"seconds"`
+	Stderr           []float64                  `json:"stderr,omitzero"`
+	MultiplierStderr []float64                  `json:"multiplierStderr,omitzero"`
+	Selection        *float64                   `json:"selection,omitempty"`
+	SampleAverage    bool                       `json:"sampleAverage,omitempty"`
+	Conflict         []int                      `json:"conflict,omitempty"`
+	OwnConflict      map[int][]int              `json:"ownConflict,omitempty"`
+	Violation        number                     `json:"violation,omitempty"`
+	Direction        []float64                  `json:"direction,omitempty"`
+	Steps            map[string]any             `json:"steps,omitempty"`
+	Messages         int64                      `json:"messages,omitempty"`
+	Bytes            int64                      `json:"bytes,omitempty"`
+	Report           *jsonReport                `json:"report,omitempty"`
+	Sensitivity      map[string]jsonDerivatives `json:"sensitivity,omitempty"`
+	Warnings         []string                   `json:"warnings,omitempty"`
+	Error            string                     `json:"error,omitempty"`
 }
 
-func (in *invocation) report(g *game.Game, r *algorithms.Result, cause error) error {
+func (in *invocation) printResult(r *algorithms.Result, cause error) error {
 	if !in.json {
-		_, err := in.print(resultTable(g, r))
+		_, err := in.print(resultTable(r))
 		return err
 	}
 	out := jsonResult{
@@ -74,6 +75,10 @@ func (in *invocation) report(g *game.Game, r *algorithms.Result, cause error) er
 		out.Direction = c.Direction
 		out.Violation = number(c.Violation)
 	}
+	if in.report && r.Report != nil {
+		out.Report = &jsonReport{r.Report}
+	}
+	out.Sensitivity = sensitivitiesOf(r.Report)
 	if cause != nil {
 		out.Error = explain(cause)
 	}
@@ -87,15 +92,16 @@ func (in *invocation) reportUnstarted(cause error) (int, error) {
 		r.Status = algorithms.Canceled
 	}
 	if in.json && in.nats.Shard == 0 {
-		cause = errors.Join(cause, in.report(nil, r, cause))
+		cause = errors.Join(cause, in.printResult(r, cause))
 	}
 	return exitShort, cause
 }
 
-// shown is the most entries of a vector that a table lists.
+// shown is the most agents or rows that the table of check lists.
 const shown = 24
 
-func resultTable(g *game.Game, r *algorithms.Result) string {
+// resultTable leads with the report, and ends with how it was found.
+func resultTable(r *algorithms.Result) string {
 	residual := fmt.Sprintf("residual\t%.3g", r.Residual)
 	if r.SampleAverage {
 		residual += " (of the sample-average game)"
@@ -114,23 +120,17 @@ func resultTable(g *game.Game, r *algorithms.Result) string {
 	if steps := stepsOf(r.Method); len(steps) > 0 {
 		lines = append(lines, "steps\t"+stepFlags(steps))
 	}
-	x, multipliers := r.Intervals(0.95)
 	text := table(lines...)
-	text += vectorTable("x", r.X, r.StandardErrors, x, func(j int) string { return variableLabel(g, j) })
-	text += vectorTable("multiplier", r.Multipliers, r.MultiplierErrors, multipliers, strconv.Itoa)
-	text += ownMultiplierTable(g, r.OwnMultipliers)
+	if r.Report != nil {
+		text = r.Report.String() + "\n" + text
+	}
+	if r.Status != algorithms.Converged && r.Status != algorithms.Completed {
+		text = fmt.Sprintf("This is the last iterate, not an equilibrium: the status is %s.\n\n", r.Status) + text
+	}
 	if len(r.Warnings) > 0 {
 		text += "\nwarning: " + strings.Join(r.Warnings, "\nwarning: ") + "\n"
 	}
 	return text
-}
-
-func variableLabel(g *game.Game, variable int) string {
-	agent := sort.Search(g.Agents(), func(i int) bool {
-		_, hi := g.Span(i)
-		return variable < hi
-	})
-	return fmt.Sprintf("%d (%s)", variable, agentLabel(g, agent))
 }
 
 // agentLabel quotes a name that could upset a table or a terminal.
@@ -143,16 +143,6 @@ func agentLabel(g *game.Game, agent int) string {
 		return strconv.Quote(name)
 	}
 	return name
-}
-
-func ownMultiplierTable(g *game.Game, byAgent [][]float64) string {
-	var labels []string
-	for agent, own := range byAgent {
-		for row := 0; row < len(own) && len(labels) < shown; row++ {
-			labels = append(labels, fmt.Sprintf("%d (%s)", row, agentLabel(g, agent)))
-		}
-	}
-	return vectorTable("own multiplier", slices.Concat(byAgent...), nil, nil, func(k int) string { return labels[k] })
 }
 
 func stepFlags(steps map[string]any) string {
@@ -173,24 +163,6 @@ func stepFlags(steps map[string]any) string {
 		}
 	}
 	return strings.Join(flags, " ")
-}
-
-func vectorTable(name string, values, errors []float64, intervals []algorithms.Interval, label func(int) string) string {
-	if len(values) == 0 {
-		return ""
-	}
-	lines := []string{name + "\tvalue"}
-	if errors != nil {
-		lines[0] += "\tstderr\t95% interval"
-	}
-	for j, v := range values[:min(shown, len(values))] {
-		line := fmt.Sprintf("%s\t%.8g", label(j), v)
-		if errors != nil {
-			line += fmt.Sprintf("\t%.3g\t%.6g to %.6g", errors[j], intervals[j].Low, intervals[j].High)
-		}
-		lines = append(lines, line)
-	}
-	return "\n" + table(lines...) + more(len(values))
 }
 
 func more(n int) string {

@@ -40,7 +40,7 @@ func TestOwnRowsInTheCommand(t *testing.T) {
 	start := testutil.WriteFile(t, "start.json", solved.stdout)
 	again := sgne(t, "solve $ --start $", path, start)
 	assert.Empty(t, again.stderr)
-	assert.Regexp(t, `(?s)0 \(north\) +2\n1 \("south\\t\\x1b"\) +5\n.*own multiplier.*1 \(north\) +3.5\n`, again.stdout)
+	assert.Regexp(t, `(?s)north +2 +18\n"south\\t\\x1b" +5 +45\n.*north.inequalities +1 of 2 +3.5 at \[1\]\nbounds of .* yes +4\n`, again.stdout)
 
 	c := decode[jsonCheck](t, sgne(t, "check $ --start $ --json", path, start).stdout)
 	assert.Equal(t, []int{2, 2}, []int{c.Constraints, c.OwnConstraints})

@@ -154,6 +154,9 @@ func (b binders) describe() string {
 	return fmt.Sprintf("%d of %d", b.count, b.rows)
 }
 
+// longestList is the letters of a list of multipliers that leave room for the other columns.
+const longestList = 60
+
 // listLargest writes the largest multipliers, each with its place.
 func (t *table) listLargest(b binders, nameOwners bool, number func(at int) string) string {
 	var list []string
@@ -167,6 +170,9 @@ func (t *table) listLargest(b binders, nameOwners bool, number func(at int) stri
 		}
 		if place != "" {
 			place = " at " + place
+		}
+		if len(list) > 0 && len(strings.Join(list, ", "))+len(number(row.at)+place) > longestList {
+			break
 		}
 		list = append(list, number(row.at)+place)
 	}

@@ -14,7 +14,7 @@ const (
 	// dust is the share of a column's largest number below which a number is rounding.
 	dust = 1e-10
 	// Numbers from 10^leastPlainPower up to 10^mostPlainPower are written without an exponent.
-	leastPlainPower = -4
+	leastPlainPower = -6
 	mostPlainPower  = 9
 	// missing stands for a number that is not known.
 	missing = "-"
@@ -52,7 +52,7 @@ func (p precision) lastPlace(v, stderr float64) (place int, byError bool) {
 		}
 		place = max(place, shown)
 	}
-	if !finite(stderr) || stderr < math.Pow10(place)/2 {
+	if !finite(stderr) || stderr <= math.Pow10(place)/2 {
 		return place, false
 	}
 	supported := power(stderr)
@@ -89,7 +89,7 @@ func rounded(v float64, place int, keepZeros bool) string {
 		v = math.Round(v/unit) * unit
 	}
 	if v == 0 {
-		if keepZeros && place < 0 && place >= leastPlainPower-1 {
+		if keepZeros && place < 0 && place >= leastPlainPower {
 			return strconv.FormatFloat(0, 'f', -place, 64)
 		}
 		return "0"
