@@ -159,7 +159,7 @@ func (p *linearPart) addShared(m *model.Game) *FieldError {
 	if len(s.B) == 0 {
 		s.ByVariable, s.B = byVariable, b
 	} else {
-		s.ByVariable = sideBySide(s.ByVariable, byVariable)
+		s.ByVariable = sparse.SideBySide(s.ByVariable, byVariable)
 		s.B = append(s.B, b...)
 	}
 	return nil

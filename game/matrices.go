@@ -69,20 +69,3 @@ func squareMatrix(m *model.Game, path string, a mat.Matrix) (*sparse.Matrix, err
 	}
 	return s, nil
 }
-
-// sideBySide returns the matrix [left right].
-func sideBySide(left, right *sparse.Matrix) *sparse.Matrix {
-	both := sparse.New(left.Cols+right.Cols, left.Rows(), len(left.Value)+len(right.Value))
-	for r := range left.Rows() {
-		index, value := left.Row(r)
-		both.Index = append(both.Index, index...)
-		both.Value = append(both.Value, value...)
-		index, value = right.Row(r)
-		for _, j := range index {
-			both.Index = append(both.Index, int32(left.Cols)+j)
-		}
-		both.Value = append(both.Value, value...)
-		both.EndRow()
-	}
-	return both
-}

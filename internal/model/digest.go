@@ -26,7 +26,8 @@ func (d *Digest) AddRounded(v ...float64) {
 	}
 }
 
-func (d *Digest) addMatrix(m *sparse.Matrix) {
+// AddMatrix takes in the entries of a matrix.
+func (d *Digest) AddMatrix(m *sparse.Matrix) {
 	m.Each(func(i, j int, _ float64) { d.Add(uint64(i)<<32 | uint64(j)) })
 	d.AddRounded(m.Value...)
 }
@@ -60,23 +61,23 @@ func (g *Game) Data() Digest {
 	d := g.Noise
 	local, shared := g.forDigest()
 	vectors := [][]float64{local.Box.Lower, local.Box.Upper, local.Box.L1}
-	d.addMatrix(shared.ByVariable)
+	d.AddMatrix(shared.ByVariable)
 	for _, span := range local.Spans {
 		d.AddRounded(float64(span.Lo), span.Min, span.Max)
 		if span.Term != nil && span.Term.Polyhedron != nil {
 			p := span.Term.Polyhedron
-			d.addMatrix(p.Matrix)
+			d.AddMatrix(p.Matrix)
 			vectors = append(vectors, p.Lower, p.Upper)
 		}
 	}
 	if k := g.Market; k != nil {
 		vectors = append(vectors, k.Diagonal, k.Offset, k.Weight)
 	} else if g.Affine != nil {
-		d.addMatrix(g.Affine.Matrix)
+		d.AddMatrix(g.Affine.Matrix)
 		vectors = append(vectors, g.Affine.Offset)
 	}
 	if len(g.Rows.B) > 0 {
-		d.addMatrix(g.Rows.Matrix)
+		d.AddMatrix(g.Rows.Matrix)
 		vectors = append(vectors, g.Rows.B)
 		for r, owner := range g.Rows.Owner {
 			kind := uint64(owner+1) << 1

@@ -39,6 +39,8 @@ type Game struct {
 	// In a game with an aggregate, variable j adds to entry Group[j] of it.
 	Group  []int32
 	Groups int
+	// AggregateLipschitz is that of game.Constants, for a game that has both an aggregate and an Affine.
+	AggregateLipschitz float64
 
 	// The expected gradient has one of these forms if the game is built in.
 	Market *Market

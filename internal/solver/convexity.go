@@ -27,6 +27,8 @@ func (s *Solution) Convexity(ctx context.Context) (monotone bool, concave int, k
 	jacobian, noise := *f.linear, exactNoise
 	if f.model != nil && f.model.jacobian != nil {
 		jacobian, noise = f.model.jacobianOfF(), differencingError
+	} else if f.model != nil {
+		jacobian = f.model.jacobianOfF()
 	}
 	matrix := f.explicit(&jacobian)
 	if matrix == nil {

@@ -16,14 +16,21 @@ type curve struct {
 	model.Nonlinear
 	// everywhere says that it may be evaluated outside the local sets.
 	everywhere bool
-	hessian    *derivative
+	// hessian is nil if the problem's joint terms give it. There the term is that of the row source.
+	hessian *derivative
+	source  int
 
-	at, gradient []float64
-	value        float64
+	// acting is the gradient that the multiplier weighs.
+	at, gradient, acting []float64
+	value                float64
 }
 
 func newCurve(p *Problem, term model.Nonlinear, row int) *curve {
+	source := term.Row
 	term.Row = row
+	if p.Rows.Joint != nil {
+		return &curve{Nonlinear: term, source: source, gradient: make([]float64, len(term.Variables))}
+	}
 	bounds := box.Box{Lower: gather(nil, p.Local.Box.Lower, term.Variables), Upper: gather(nil, p.Local.Box.Upper, term.Variables)}
 	size := len(term.Variables)
 	return &curve{
@@ -57,14 +64,28 @@ func newBall(span model.Span, row int) *curve {
 	return c
 }
 
-// evaluate sets the value and the gradient at x, by way of the nearby point confined, which is in the local sets.
-func (c *curve) evaluate(x, confined []float64) (err error) {
+// evaluateCurves sets values and gradients at x, by way of the nearby point confined, which is in the local sets.
+func (p *Problem) evaluateCurves(curves []*curve, x, confined []float64) error {
+	joint, err := p.jointTerms(confined)
+	for k := 0; k < len(curves) && err == nil; k++ {
+		err = curves[k].evaluate(x, confined, joint)
+	}
+	return err
+}
+
+func (c *curve) evaluate(x, confined []float64, joint *model.Terms) (err error) {
 	if c.everywhere {
 		confined = x
 	}
 	c.at = gather(c.at, confined, c.Variables)
-	if c.value, err = evaluateTerm(c.Nonlinear, c.gradient, c.at); err != nil {
-		return err
+	if c.hessian == nil {
+		c.value = joint.Values[c.source]
+		c.gradient, c.acting = joint.Slopes(c.source)
+	} else {
+		c.acting = c.gradient
+		if c.value, err = evaluateTerm(c.Nonlinear, c.gradient, c.at); err != nil {
+			return err
+		}
 	}
 	for k, j := range c.Variables {
 		c.value += c.gradient[k] * (x[j] - c.at[k])
@@ -74,7 +95,7 @@ func (c *curve) evaluate(x, confined []float64) (err error) {
 
 // updateHessian brings the Hessian up to date at the point last evaluated.
 func (c *curve) updateHessian(ctx context.Context, sizes []float64, fresh, precise bool) error {
-	if c.hessian.estimator == nil {
+	if c.hessian == nil || c.hessian.estimator == nil {
 		return nil
 	}
 	if sizes != nil {
@@ -95,10 +116,27 @@ func (s *rowSet) curveGradients() *sparse.Matrix {
 	})
 }
 
-// curveHessians returns the curves' part of the Jacobian of Bᵀy.
+// actingRows returns B, given A with the curves' gradients in it.
+func (s *rowSet) actingRows(p *Problem, a *sparse.Matrix) *sparse.Matrix {
+	if slices.ContainsFunc(s.curves, func(c *curve) bool { return !slices.Equal(c.gradient, c.acting) }) {
+		a = sum(s.matrix, sparse.FromEntries(len(s.low), s.matrix.Cols, func(add func(i, j int, v float64)) {
+			for _, c := range s.curves {
+				for k, j := range c.Variables {
+					add(c.Row, int(j), c.acting[k])
+				}
+			}
+		}))
+	}
+	return s.acting(p, a)
+}
+
+// curveHessians returns the part of the Jacobian of Bᵀy that comes from the curves that have their own Hessians.
 func (s *rowSet) curveHessians(p *Problem, y []float64) *sparse.Matrix {
 	return sparse.FromEntries(p.Dim(), p.Dim(), func(add func(i, j int, v float64)) {
 		for _, c := range s.curves {
+			if c.hessian == nil {
+				continue
+			}
 			lo, hi := p.acts(s.owner[c.Row])
 			c.hessian.matrix.Each(func(i, j int, v float64) {
 				if row := c.Variables[i]; row >= lo && row < hi {

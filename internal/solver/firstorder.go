@@ -47,15 +47,13 @@ func (r *run) newFirstOrder(start kkt.Point) (*firstorder.Method, error) {
 			f.linear.B.AddRow(dst, y, row)
 			dst[n+row] = rows.matrix.Dot(row, x)
 		}
-		for _, c := range rows.curves {
-			if c.Row >= m {
-				break
-			}
-			if err := c.evaluate(x, x); err != nil {
-				return err
-			}
+		curves := rows.curves[:len(p.rows().Nonlinear)]
+		if err := p.evaluateCurves(curves, x, x); err != nil {
+			return err
+		}
+		for _, c := range curves {
 			dst[n+c.Row] += c.value
-			p.addRow(dst, w[n+c.Row], rows.owner[c.Row], c.Variables, c.gradient)
+			p.addRow(dst, w[n+c.Row], rows.owner[c.Row], c.Variables, c.acting)
 		}
 		kernel.Affine(dst[n:], -1, 0)
 		return nil
@@ -151,7 +149,7 @@ func (r *run) tryFirstOrder() (done bool, err error) {
 // suitsFirstOrder reports whether the first-order method may well be the cheaper one.
 func (r *run) suitsFirstOrder() bool {
 	p, rows := r.problem, r.form.rows
-	if p.Gradient == nil || p.Subsample != nil || len(p.rows().B) > 0 || rows.dualized > rows.own {
+	if p.Gradient == nil || p.Jacobian != nil || p.Subsample != nil || len(p.rows().B) > 0 || rows.dualized > rows.own {
 		return false
 	}
 	return p.Dim() > manyVariables || p.Dim() > manyInSets && len(r.form.domain.Spans) > 0

@@ -95,6 +95,9 @@ func (f *form) setLinear(ctx context.Context) (err error) {
 	if response := f.linear.Response; response != nil {
 		f.linear.Sums = groupColumns(p.Group, response.Cols, slices.Repeat([]float64{1}, n)).Transpose()
 	}
+	if p.Sums != nil {
+		f.linear.Response, f.linear.Sums = p.Response, p.Sums
+	}
 	f.addQuadratics()
 	return nil
 }

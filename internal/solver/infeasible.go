@@ -101,7 +101,7 @@ func (p *Problem) loosenRows() (*loosening, []source) {
 		term := terms[0]
 		terms = terms[1:]
 		lo, hi := p.acts(rows.Owner[row])
-		if !slices.ContainsFunc(term.Variables, func(j int32) bool { return j < lo || j >= hi }) {
+		if !term.Nonconvex && !slices.ContainsFunc(term.Variables, func(j int32) bool { return j < lo || j >= hi }) {
 			l.curved.addEntries(1, rows.Matrix, row, 0)
 			term.Row = l.curved.end(b, true)
 			l.terms = append(l.terms, term)
@@ -122,8 +122,8 @@ func (f *form) rowValues(x []float64) (values, terms []float64) {
 			terms[row] += math.Abs(entries[e] * x[j])
 		}
 	}
-	for _, c := range rows.curves {
-		if c.Row < rows.own && c.evaluate(x, x) == nil {
+	if curves := rows.curves[:len(f.problem.rows().Nonlinear)]; f.problem.evaluateCurves(curves, x, x) == nil {
+		for _, c := range curves {
 			values[c.Row] += c.value
 		}
 	}

@@ -17,8 +17,10 @@ import (
 type nonlinear struct {
 	*form
 	ctx context.Context
-	// jacobian is that of Gradient, or of Aggregated in x and the sums. It is nil if there is neither.
+	// jacobian is that of Gradient, or of Aggregated in x and the sums. It is nil if there is
+	// neither, or if the problem has an exact one, of which the latest is exact.
 	jacobian *derivative
+	exact    *model.Jacobian
 	// precise makes the next linearization as accurate as differences allow.
 	precise bool
 
@@ -42,13 +44,16 @@ func (f *form) newNonlinear(ctx context.Context) *nonlinear {
 	p, n := f.problem, f.problem.Dim()
 	m := &nonlinear{form: f, ctx: ctx, x: make([]float64, n), gradient: make([]float64, n)}
 	m.sums = make([]float64, p.Groups)
+	if p.Sums != nil {
+		m.sums = make([]float64, p.Sums.Rows())
+	}
 	arguments := f.domain
 	if p.Aggregated != nil {
 		arguments = withSums(f.domain, p.Group, p.Groups)
 	}
 	m.argument = make([]float64, len(arguments.Box.Lower))
 	m.outside = make([]float64, len(m.argument))
-	if p.Gradient == nil {
+	if p.Gradient == nil || p.Jacobian != nil {
 		return m
 	}
 	m.jacobian = &derivative{estimator: jacobian.New(n, arguments), exact: p.differenced()}
@@ -100,15 +105,13 @@ func (m *nonlinear) evaluateFuncs(x []float64) error {
 		return err
 	}
 	m.fillSums(m.argument)
-	if m.jacobian != nil {
-		if err := m.jacobian.exact(m.gradient, m.argument); err != nil {
+	if m.problem.Gradient != nil {
+		if err := m.problem.differenced()(m.gradient, m.argument); err != nil {
 			return err
 		}
 	}
-	for _, c := range m.rows.curves {
-		if err := c.evaluate(x, confined); err != nil {
-			return err
-		}
+	if err := m.problem.evaluateCurves(m.rows.curves, x, confined); err != nil {
+		return err
 	}
 	m.evaluated = true
 	return m.ctx.Err()
@@ -122,19 +125,29 @@ func (m *nonlinear) Evaluate(dst, at kkt.Point) error {
 	m.linear.Apply(dst, at, m.sums)
 	kernel.Axpy(dst.X, 1, m.offset)
 	kernel.Axpy(dst.X, 1, m.gradient)
-	if m.jacobian != nil && m.jacobian.matrix != nil && !slices.Equal(at.X, m.argument[:len(at.X)]) {
-		copy(m.outside, at.X)
-		kernel.Axpy(m.outside, -1, m.argument[:len(at.X)])
-		m.fillSums(m.outside)
-		for j := range dst.X {
-			dst.X[j] += m.jacobian.matrix.Dot(j, m.outside)
-		}
-	}
+	m.extrapolate(dst.X, at.X)
 	for _, c := range m.rows.curves {
 		dst.Y[c.Row] += c.value
-		m.problem.addRow(dst.X, at.Y[c.Row], m.rows.owner[c.Row], c.Variables, c.gradient)
+		m.problem.addRow(dst.X, at.Y[c.Row], m.rows.owner[c.Row], c.Variables, c.acting)
 	}
 	return nil
+}
+
+// extrapolate adds the latest Jacobian's account of the way from the confined point to x.
+func (m *nonlinear) extrapolate(dst, x []float64) {
+	latest := m.exact
+	if m.jacobian != nil && m.jacobian.matrix != nil {
+		latest = &model.Jacobian{Direct: m.jacobian.matrix}
+	}
+	if latest == nil || slices.Equal(x, m.argument[:len(x)]) {
+		return
+	}
+	kernel.Subtract(m.outside[:len(x)], x, m.argument)
+	m.fillSums(m.outside)
+	for j := range dst {
+		dst[j] += latest.Direct.Dot(j, m.outside)
+	}
+	addAggregated(dst, latest.Response, latest.Sums, m.outside)
 }
 
 // Linearize implements mcp.Model.
@@ -147,7 +160,10 @@ func (m *nonlinear) Linearize(at kkt.Point, sizes []float64, fresh bool) (kkt.Sy
 	if len(m.rows.curves) > 0 {
 		matrices.Direct = sum(matrices.Direct, m.rows.curveHessians(m.problem, at.Y))
 		matrices.A = sum(matrices.A, m.rows.curveGradients())
-		matrices.B = m.rows.acting(m.problem, matrices.A)
+		matrices.B = m.rows.actingRows(m.problem, matrices.A)
+	}
+	if err := m.addJointHessian(&matrices, at.Y); err != nil {
+		return nil, err
 	}
 	return m.setSystem(m.ctx, &matrices)
 }
@@ -156,6 +172,12 @@ func (m *nonlinear) Linearize(at kkt.Point, sizes []float64, fresh bool) (kkt.Sy
 func (m *nonlinear) updateDerivatives(x, sizes []float64, fresh bool) (changed bool, err error) {
 	if err := m.evaluateFuncs(x); err != nil {
 		return false, err
+	}
+	if exact := m.problem.Jacobian; exact != nil {
+		changed = true
+		if m.exact, err = m.nearby(exact); err != nil {
+			return false, err
+		}
 	}
 	if m.jacobian != nil {
 		if changed, err = m.jacobian.update(m.ctx, m.argument, m.gradient, sizes, fresh, m.precise); err != nil {
@@ -173,7 +195,12 @@ func (m *nonlinear) updateDerivatives(x, sizes []float64, fresh bool) (changed b
 // jacobianOfF returns the matrices of the linear part with the latest Jacobian of the func added.
 func (m *nonlinear) jacobianOfF() kkt.Matrices {
 	matrices := *m.linear
-	matrices.Error = differencingError
+	if m.jacobian != nil || len(m.rows.curves) > 0 && m.problem.rows().Joint == nil {
+		matrices.Error = differencingError
+	}
+	if m.exact != nil {
+		addJacobian(&matrices, m.exact)
+	}
 	if m.jacobian == nil {
 		return matrices
 	}

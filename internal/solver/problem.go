@@ -17,6 +17,7 @@ import (
 	"slices"
 
 	"github.com/sgne-go/sgne/internal/base/kernel"
+	"github.com/sgne-go/sgne/internal/linalg/sparse"
 	"github.com/sgne-go/sgne/internal/model"
 	"github.com/sgne-go/sgne/internal/solver/kkt"
 )
@@ -33,6 +34,8 @@ type Problem struct {
 
 	Market *model.Market
 	Affine *model.Affine
+	// Response·Sums, if they are set, is added to the matrix of Affine. There is then no Market.
+	Response, Sums *sparse.Matrix
 	// Variable j adds to the sum Group[j], one of Groups, which Market and Aggregated read.
 	Group  []int32
 	Groups int
@@ -42,6 +45,8 @@ type Problem struct {
 	Gradient func(dst, x []float64) error
 	// Aggregated, if set, is Gradient with the groups' sums given apart from x. It keeps them out of the Jacobian.
 	Aggregated func(dst, x, sums []float64) error
+	// Jacobian, if set, is the exact one of Gradient. The problem has no other aggregates then.
+	Jacobian func(x []float64) (*model.Jacobian, error)
 	// Subsample, if set, has cheaper funcs whose Jacobian is nearly the same.
 	Subsample *Problem
 }
@@ -100,7 +105,30 @@ func (p *Problem) Evaluate(dst, x []float64) error {
 		}
 		kernel.Axpy(dst, 1, a.Offset)
 	}
+	addAggregated(dst, p.Response, p.Sums, x)
 	return nil
+}
+
+// SetOperator makes a game's exact operator the problem's F, in place of any other form.
+func (p *Problem) SetOperator(o *model.Operator) {
+	p.Market, p.Affine, p.Group, p.Groups = nil, nil, nil, 0
+	p.Gradient, p.Jacobian = o.Gradient, o.Jacobian
+	if j := o.Linear; j != nil {
+		p.Affine = &model.Affine{Matrix: j.Direct, Offset: o.Offset}
+		p.Response, p.Sums = j.Response, j.Sums
+	}
+}
+
+// addAggregated adds response·sums·x to dst, unless the matrices are nil.
+func addAggregated(dst []float64, response, sums *sparse.Matrix, x []float64) {
+	if sums == nil {
+		return
+	}
+	aggregates := make([]float64, sums.Rows())
+	sums.Mul(aggregates, x)
+	for j := range dst {
+		dst[j] += response.Dot(j, aggregates)
+	}
 }
 
 func undefined(err error) bool { return errors.Is(err, model.ErrNotFinite) }

@@ -115,10 +115,14 @@ func (p *Problem) addRow(gradient []float64, multiple float64, owner int32, inde
 	}
 }
 
-// eachRow calls f with the slack and the gradient of each of Rows at x. An index may repeat.
+// eachRow calls f with the slack of each of Rows at x, and the gradient that its multiplier weighs. An index may repeat.
 func (p *Problem) eachRow(x []float64, f func(row int, slack float64, index []int32, slopes []float64)) error {
 	rows := p.rows()
 	terms := rows.Nonlinear
+	joint, err := p.jointTerms(x)
+	if err != nil {
+		return err
+	}
 	for row, b := range rows.B {
 		index, slopes := rows.Matrix.Row(row)
 		sum := [2]float64{b}
@@ -128,8 +132,7 @@ func (p *Problem) eachRow(x []float64, f func(row int, slack float64, index []in
 		if len(terms) > 0 && terms[0].Row == row {
 			term := terms[0]
 			terms = terms[1:]
-			v, gradient := gather(nil, x, term.Variables), make([]float64, len(term.Variables))
-			value, err := evaluateTerm(term, gradient, v)
+			value, gradient, err := termAt(term, joint, x)
 			if err != nil {
 				return err
 			}
@@ -139,6 +142,25 @@ func (p *Problem) eachRow(x []float64, f func(row int, slack float64, index []in
 		f(row, sum[0]+sum[1], index, slopes)
 	}
 	return nil
+}
+
+// jointTerms returns the nonlinear terms at x, or nil if they cannot be had at once.
+func (p *Problem) jointTerms(x []float64) (*model.Terms, error) {
+	if joint := p.rows().Joint; joint != nil {
+		return joint.Evaluate(x)
+	}
+	return nil, nil
+}
+
+// termAt returns a term's value and the gradient that its multiplier weighs, from the joint terms unless those are nil.
+func termAt(term model.Nonlinear, joint *model.Terms, x []float64) (value float64, acting []float64, err error) {
+	if joint != nil {
+		_, acting = joint.Slopes(term.Row)
+		return joint.Values[term.Row], acting, nil
+	}
+	acting = make([]float64, len(term.Variables))
+	value, err = evaluateTerm(term, acting, gather(nil, x, term.Variables))
+	return value, acting, err
 }
 
 // evaluateTerm returns the value of a nonlinear term at v, and sets its gradient.

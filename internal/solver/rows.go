@@ -85,7 +85,7 @@ func newRowSet(ctx context.Context, p *Problem) (*rowSet, error) {
 			s.places = append(s.places, s.add(index, values, 0, lowSide(b, rows.Equality[r]), b, rows.Owner[r]))
 			continue
 		}
-		row := s.append(index, values, 0, -inf, b, rows.Owner[r])
+		row := s.append(index, values, 0, lowSide(b, rows.Equality[r]), b, rows.Owner[r])
 		s.places = append(s.places, place{row: int32(row)})
 		s.curves = append(s.curves, newCurve(p, terms[0], row))
 		terms = terms[1:]

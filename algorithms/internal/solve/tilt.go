@@ -49,6 +49,7 @@ func (s *selector) tiltedByCoefficients(epsilon float64) *solver.Problem {
 // tiltedByFuncs serves a φ that does not depend on the multipliers.
 func (s *selector) tiltedByFuncs(p *solver.Problem, epsilon float64) *solver.Problem {
 	t := *p
+	t.Jacobian = nil
 	slope, multipliers, unused := make([]float64, len(s.X)), make([]float64, s.shared), make([]float64, s.shared)
 	tilt := func(dst, x []float64) error {
 		err := s.phi.Gradient(slope, unused, x, multipliers)

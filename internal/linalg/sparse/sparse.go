@@ -204,6 +204,23 @@ func (m *Matrix) Append(other *Matrix) {
 	m.Value = append(m.Value, other.Value...)
 }
 
+// SideBySide returns the matrix [left right].
+func SideBySide(left, right *Matrix) *Matrix {
+	both := New(left.Cols+right.Cols, left.Rows(), len(left.Value)+len(right.Value))
+	for r := range left.Rows() {
+		index, value := left.Row(r)
+		both.Index = append(both.Index, index...)
+		both.Value = append(both.Value, value...)
+		index, value = right.Row(r)
+		for _, j := range index {
+			both.Index = append(both.Index, int32(left.Cols)+j)
+		}
+		both.Value = append(both.Value, value...)
+		both.EndRow()
+	}
+	return both
+}
+
 // Valid reports whether a matrix from outside has this shape, and indices within it.
 func (m *Matrix) Valid(rows, cols int) bool {
 	return m.Cols == cols && len(m.Start) == rows+1 && m.Start[0] == 0 && slices.IsSorted(m.Start) &&
