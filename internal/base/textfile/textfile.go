@@ -13,6 +13,8 @@ import (
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
+
+	"github.com/sgne-go/sgne/internal/base/limit"
 )
 
 // MaxSize is the most bytes that a file may have.
@@ -23,7 +25,7 @@ const MaxSize = 2 << 30
 const headSize = 512
 
 // ErrTooLarge says that a file passes a limit.
-var ErrTooLarge = errors.New("past a limit")
+var ErrTooLarge = limit.ErrTooLarge
 
 // Read returns a file's bytes, unless it is too large or is not text. The error does not repeat the path.
 func Read(path string) ([]byte, error) {
@@ -39,7 +41,9 @@ func Read(path string) ([]byte, error) {
 var LineEndings = strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n")
 
 // Lines decodes a file's bytes and splits them, whatever their line endings.
-func Lines(data []byte) []string { return strings.Split(LineEndings.Replace(string(Decode(data))), "\n") }
+func Lines(data []byte) []string {
+	return strings.Split(LineEndings.Replace(string(Decode(data))), "\n")
+}
 
 func readLimited(path string) ([]byte, error) {
 	file, err := os.Open(path)
