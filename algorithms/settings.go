@@ -33,7 +33,7 @@ type Settings struct {
 	// Timeout ends the computation with the status Limit.
 	Timeout time.Duration
 
-	// Start is x⁰; the default is the point of the local sets nearest the origin.
+	// Start is x⁰; the default is that of the game's formulas, or else the point of the local sets nearest the origin.
 	Start []float64
 	// StartMultipliers is λ⁰; the default is zero. The agents' own multipliers may follow the shared ones.
 	StartMultipliers []float64
@@ -149,6 +149,9 @@ func (s *Settings) checked(g *game.Game) (Settings, error) {
 		return *s, &SettingError{"batch", err}
 	}
 	m := model.Of(g)
+	if s.Start == nil {
+		s.Start = m.Start
+	}
 	switch c := s.Constants; {
 	case s.Sampling < sampler.Auto || s.Sampling > sampler.Mean:
 		return *s, settingError("sampling", "is %v, want auto, draws or mean", s.Sampling)
@@ -156,7 +159,7 @@ func (s *Settings) checked(g *game.Game) (Settings, error) {
 		return *s, &SettingError{"sampling", game.ErrNoExpectation}
 	case s.Start != nil && len(s.Start) != m.Dim():
 		return *s, settingError("start", "has %d entries, want %d", len(s.Start), m.Dim())
-	case s.StartMultipliers != nil && len(s.StartMultipliers) != g.NumMultipliers() && len(s.StartMultipliers) != len(m.Shared.B)+len(m.Rows.B):
+	case s.StartMultipliers != nil && len(s.StartMultipliers) != g.NumMultipliers() && len(s.StartMultipliers) != m.AllMultipliers():
 		return *s, settingError("startmultipliers", "has %d entries, want %d", len(s.StartMultipliers), g.NumMultipliers())
 	case c != nil && !(min(c.Lipschitz, c.Cocoercivity, c.AggregateLipschitz, c.Coupling, c.GradientBound) >= 0 &&
 		kernel.Finite(c.Monotonicity, c.Lipschitz, c.Cocoercivity, c.AggregateLipschitz, c.Coupling, c.GradientBound)):

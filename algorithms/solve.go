@@ -67,7 +67,7 @@ func Solve(ctx context.Context, g *game.Game, settings *Settings) (*Result, erro
 	if a == nil && ctx.Err() == nil {
 		return nil, fmt.Errorf("algorithms: %w", err)
 	} else if a == nil {
-		multipliers := make([]float64, len(m.Shared.B)+len(m.Rows.B))
+		multipliers := make([]float64, m.AllMultipliers())
 		a = &solve.Answer{Solution: &solver.Solution{X: make([]float64, m.Dim()), Multipliers: multipliers, Residual: math.NaN()}}
 		copy(a.X, s.Start)
 	}

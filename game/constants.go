@@ -66,6 +66,7 @@ func (k *knownConstants) compute(ctx context.Context, m *model.Game) (Constants,
 		c = marketConstants(ctx, m)
 	} else {
 		c = affineConstants(ctx, m)
+		c.AggregateLipschitz = m.AggregateLipschitz
 	}
 	if err := ctx.Err(); err != nil {
 		return Constants{}, err

@@ -26,13 +26,7 @@ func (g *Game) estimateConstants(ctx context.Context, around []float64) (Constan
 		c.Constants, err = e.estimate(region)
 	}
 	c.Coupling = c.Lipschitz
-	switch {
-	case g.m.Coupled != nil:
-		c.Coupling = spectrum.Norm(ctx, g.m.Coupled.Matrix)
-		if err := ctx.Err(); err != nil {
-			return Constants{}, err
-		}
-	case g.m.Group != nil && err == nil:
+	if g.m.Group != nil && err == nil {
 		// Each agent's average ranges over its own set, which is where averages of like agents lie.
 		var byAverage operator.Constants
 		byAverage, err = operator.Estimate(p.operator(func(dst, averages []float64) error {
@@ -40,6 +34,12 @@ func (g *Game) estimateConstants(ctx context.Context, around []float64) (Constan
 		}), region)
 		c.AggregateLipschitz = byAverage.Lipschitz
 		c.Coupling = byAverage.Lipschitz
+	}
+	if g.m.Coupled != nil {
+		c.Coupling = spectrum.Norm(ctx, g.m.Coupled.Matrix)
+		if err := ctx.Err(); err != nil {
+			return Constants{}, err
+		}
 	}
 	return c, p.blame(err)
 }

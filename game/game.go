@@ -12,7 +12,7 @@ import (
 )
 
 // A Definition is one of [Spec], [AggregativeSpec], [CoupledSpec], [Cournot],
-// [Aggregative] and [Quadratic].
+// [Aggregative], [Quadratic] and [Formulas].
 type Definition interface {
 	build() (*Game, error)
 }
@@ -91,6 +91,7 @@ func (g *Game) Span(agent int) (lo, hi int) { return g.m.Starts[agent], g.m.Star
 
 // NumMultipliers returns the number of shared constraints, each of which has a
 // multiplier: the linear inequalities, then the equalities, then the nonlinear ones.
+// In a game of [Formulas] the nonlinear ones stand among the others.
 func (g *Game) NumMultipliers() int { return len(g.m.Shared.B) + g.m.Rows.Shared() }
 
 // Prox sets dst to the prox of step·g_i at own, which holds the agent's

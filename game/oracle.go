@@ -27,10 +27,11 @@ type Sampling struct {
 // dst, which has an entry for each variable of the hosted agents, from the
 // draws of iteration k. It allocates nothing, and is not safe for concurrent use.
 type Oracle struct {
-	g     *Game
-	ctx   context.Context
-	batch sampler.Batch
-	draw  draw
+	g       *Game
+	ctx     context.Context
+	batch   sampler.Batch
+	draw    draw
+	workers int
 
 	agents  *parallel.Loop
 	failure parallel.Failure
@@ -65,7 +66,7 @@ func (g *Game) NewOracle(ctx context.Context, s Sampling) (*Oracle, error) {
 	case !g.m.Random:
 		s.Mode = sampler.Mean
 	}
-	o := &Oracle{g: g, ctx: ctx, batch: s.Batch, draw: draw{mode: s.Mode, seed: s.Seed, split: s.Stream}}
+	o := &Oracle{g: g, ctx: ctx, batch: s.Batch, workers: parallel.Workers(s.Workers), draw: draw{mode: s.Mode, seed: s.Seed, split: s.Stream}}
 	o.agents = parallel.New(s.Workers, func(lo, hi int) {
 		if err := o.evaluate(g.m.First+lo, g.m.First+hi); err != nil {
 			o.failure.Set(lo, err)
@@ -140,6 +141,10 @@ func (o *Oracle) run(dst []float64, k int) error {
 	o.draw.iteration = k
 	if o.draw.mode != sampler.Mean {
 		o.draw.samples = o.batch.Size(k)
+	}
+	// Formulas take all agents at once, and what these share once. Only a market's mean is quicker.
+	if c, ok := o.g.costs.(*formulaCosts); ok && o.knows == knowsAll && (m.Market == nil || o.draw.mode != sampler.Mean) {
+		return c.gradients(o.ctx, dst, o.x, m.First, m.Last, &o.draw, o.workers)
 	}
 	load := o.g.costs.load(&o.draw) * float64(m.Last-m.First) / float64(m.Agents())
 	if o.knows == knowsGuesses && m.Group != nil {

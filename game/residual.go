@@ -34,12 +34,16 @@ func (g *Game) Residual(ctx context.Context, x, multipliers []float64) (Residual
 		return Residual{}, err
 	}
 	p := solver.ProblemOf(g.m)
-	shared, all := g.NumMultipliers(), p.NumMultipliers()
+	shared, all := g.NumMultipliers(), g.m.AllMultipliers()
 	if len(multipliers) != shared && len(multipliers) != all || !kernel.Finite(multipliers...) {
 		if all > shared {
 			return Residual{}, fmt.Errorf("game: want %d finite multipliers, or %d with the agents' own, got %d", shared, all, len(multipliers))
 		}
 		return Residual{}, fmt.Errorf("game: want %d finite multipliers, got %d", shared, len(multipliers))
+	}
+	if g.m.Lift != nil {
+		// Some of the agents' own constraints are local sets here, which need no multipliers.
+		multipliers = multipliers[:shared]
 	}
 	oracle, err := g.NewOracle(ctx, Sampling{Mode: sampler.Mean, Workers: 1})
 	if err != nil {
@@ -63,5 +67,12 @@ func (g *Game) Conflict(ctx context.Context) ([]int, error) {
 	if err := g.checkPoint(make([]float64, g.Dim())); err != nil {
 		return nil, err
 	}
-	return solver.Support(solver.ProblemOf(g.m).Conflict(ctx)), ctx.Err()
+	if g.m.Lift == nil {
+		return solver.Support(solver.ProblemOf(g.m).Conflict(ctx)), ctx.Err()
+	}
+	lifted, err := g.lifted()
+	if err != nil {
+		return nil, err
+	}
+	return solver.Support(g.m.Lift.Multipliers(solver.ProblemOf(lifted.m).Conflict(ctx), nil)), ctx.Err()
 }

@@ -30,16 +30,28 @@ type Response struct {
 }
 
 // BestResponses returns each agent's response to x, under the exact expectation.
-// A Wardrop agent takes the average as given. If a cost is not convex in the
+// A Wardrop agent takes the average as given, as one of formulas does what stands in given. If a cost is not convex in the
 // agent's own variables, a better decision may lie elsewhere.
 func (g *Game) BestResponses(ctx context.Context, x []float64) ([]Response, error) {
 	if err := g.checkMean(x); err != nil {
 		return nil, err
 	}
+	find := g.bestResponses
+	if c, ok := g.costs.(*formulaCosts); ok {
+		find = func(ctx context.Context, x []float64) ([]Response, error) { return c.bestResponses(ctx, g, x) }
+	}
+	responses, err := find(ctx, x)
+	if err != nil {
+		return nil, fmt.Errorf("game: %w", err)
+	}
+	return responses, nil
+}
+
+func (g *Game) bestResponses(ctx context.Context, x []float64) ([]Response, error) {
 	alone := newDeviation(g.m, x)
 	responses := make([]Response, g.Agents())
 	// Each agent's part of the copy changes while it responds.
-	err := g.eachAgent(ctx, slices.Clone(x), func(w *work, i int, own, others []float64) error {
+	return responses, g.eachAgent(ctx, slices.Clone(x), func(w *work, i int, own, others []float64) error {
 		rows, err := alone.rows(i)
 		if err != nil {
 			return err
@@ -48,10 +60,6 @@ func (g *Game) BestResponses(ctx context.Context, x []float64) ([]Response, erro
 		responses[i], err = g.respond(w, p, own, others)
 		return err
 	})
-	if err != nil {
-		return nil, fmt.Errorf("game: %w", err)
-	}
-	return responses, nil
 }
 
 const (
@@ -88,11 +96,9 @@ func (g *Game) respond(w *work, p *solver.Problem, own, others []float64) (Respo
 		move(y)
 		return g.costs.gradient(w, i, dst, own, others, &expectation)
 	}
-	cost, err := g.costs.cost(w, i, own, others)
-	if errors.Is(err, errNoCost) {
-		cost = math.NaN()
-	} else if err != nil {
-		return Response{}, err
+	cost := func(y []float64) (float64, error) {
+		move(y)
+		return g.costs.cost(w, i, own, others)
 	}
 	if b, ok := g.costs.(*builtin); ok {
 		origin := make([]float64, len(own))
@@ -103,8 +109,19 @@ func (g *Game) respond(w *work, p *solver.Problem, own, others []float64) (Respo
 	} else {
 		p.Gradient = gradient
 	}
+	return bestResponse(w.ctx, p, start, cost, true)
+}
+
+// bestResponse solves an agent's whole problem from its decision. If the cost is exact, p has its gradient.
+func bestResponse(ctx context.Context, p *solver.Problem, start []float64, costAt func(y []float64) (float64, error), exact bool) (Response, error) {
+	cost, err := costAt(start)
+	if errors.Is(err, errNoCost) {
+		cost = math.NaN()
+	} else if err != nil {
+		return Response{}, err
+	}
 	// One worker, since the gradient moves the agent's part of x.
-	s, err := solver.Solve(w.ctx, p, solver.Options{Tolerance: responseTolerance, Start: start, Workers: 1})
+	s, err := solver.Solve(ctx, p, solver.Options{Tolerance: responseTolerance, Start: start, Workers: 1})
 	r := Response{Cost: cost + penalty(&p.Local.Box, start), X: s.X, Gain: math.NaN()}
 	switch {
 	case err != nil:
@@ -113,11 +130,10 @@ func (g *Game) respond(w *work, p *solver.Problem, own, others []float64) (Respo
 	case s.Status == solver.Converged:
 		var smooth, local float64
 		smooth, local, err = descent(p, start, s.X)
-		if err == nil && !math.IsNaN(cost) {
+		if err == nil && exact && !math.IsNaN(cost) {
 			// The costs themselves are better where the gradient is steep, unless their difference is lost in them.
-			move(s.X)
 			var after float64
-			after, err = g.costs.cost(w, i, own, others)
+			after, err = costAt(s.X)
 			if math.Abs(cost-after) > costResolution*math.Abs(cost) {
 				smooth = cost - after
 			}

@@ -109,5 +109,6 @@ func explain(err error) string {
 		name := cmp.Or(flagOf[s.Field], s.Field)
 		return fmt.Sprintf("--%s: %v", name, s.Err)
 	}
-	return strings.NewReplacer("algorithms: ", "", "natsnet: ", "", "network: ", "", "experiment: ", "", "\n", "; ").Replace(err.Error())
+	// Indented lines, which mark a place in a formula, stay lines.
+	return strings.NewReplacer("algorithms: ", "", "natsnet: ", "", "network: ", "", "experiment: ", "", "\n ", "\n ", "\n", "; ").Replace(err.Error())
 }

@@ -58,12 +58,12 @@ func (r *reader) coefficient(c *coefficients, v value) {
 	c.parts = append(c.parts, r.random(v))
 }
 
-// random reads a coefficient that is an object.
-func (r *reader) random(v value) sampler.Distribution {
-	o := r.members(v, "dist?", "scenario?", "mean?", "sd?", "low?", "high?", "mu?", "sigma?")
+// random reads a coefficient that is an object. That may have some other keys, for the caller to read.
+func (r *reader) random(v value, others ...string) sampler.Distribution {
+	o := r.members(v, append([]string{"dist?", "scenario?", "mean?", "sd?", "low?", "high?", "mu?", "sigma?"}, others...)...)
 	switch {
 	case o.get("scenario") != 0:
-		column, known := r.columns[r.string(r.member(v, "scenario"))]
+		column, known := r.columns[r.string(r.members(v, append([]string{"scenario"}, others...)...).values[0])]
 		if !known {
 			r.fail(v, `write the key "scenario" without escapes`)
 		}
@@ -73,7 +73,7 @@ func (r *reader) random(v value) sampler.Distribution {
 		return nil
 	}
 	parameters := func(first, second string) (float64, float64) {
-		law := r.members(v, first, second, "dist")
+		law := r.members(v, append([]string{first, second, "dist"}, others...)...)
 		return r.number(law.get(first)), r.number(law.get(second))
 	}
 	var d sampler.Distribution

@@ -18,7 +18,7 @@ const format = "sgne/1"
 
 // A File is what a game file holds.
 type File struct {
-	// Definition is a game.Quadratic, a game.Cournot or a game.Aggregative.
+	// Definition is a game.Quadratic, a game.Cournot, a game.Aggregative or a game.Formulas.
 	Definition game.Definition
 	// Game is built from the definition.
 	Game *game.Game
@@ -40,29 +40,32 @@ func Read(path string) (*File, error) {
 // A reader turns a document into a game.
 type reader struct {
 	*document
-	table     sampler.Scenarios
-	tablePath string
-	columns   map[string]int
-	rows      int // the constraints so far
+	table         sampler.Scenarios
+	tablePath     string
+	columns       map[string]int
+	rows          int // the constraints so far
+	randomEntries int // those that sizes have declared so far
+	// texts are the strings that have been read by repeated, by their spelling.
+	texts map[string]string
 }
 
 // common are the keys of every kind, which follow its own.
 var common = []string{"format", "kind", "graph?", "selection?", "scenarios?"}
 
 func readGame(name string, data []byte, load func(path string, columns ...string) (sampler.Scenarios, error)) (*File, error) {
-	r := &reader{document: parse(name, data)}
+	r := &reader{document: parse(name, data), texts: map[string]string{}}
 	top := r.members(r.root, slices.Concat(common, []string{"*"})...)
 	if got := r.string(top.get("format")); strings.TrimSpace(got) != format {
 		r.fail(top.get("format"), "is %.40q, but this version of sgne reads %q", got, format)
 	}
-	kind := r.choice(top.get("kind"), "quadratic", "cournot", "aggregative")
+	kind := r.choice(top.get("kind"), "quadratic", "cournot", "aggregative", "formulas")
 	if err := r.loadScenarios(top.get("scenarios"), load); err != nil {
 		return nil, err
 	}
 	if r.err != nil {
 		return nil, r.err
 	}
-	readers := []func() game.Definition{r.quadratic, r.cournot, r.aggregative}
+	readers := []func() game.Definition{r.quadratic, r.cournot, r.aggregative, r.formulas}
 	definition := readers[kind]()
 	if r.err != nil {
 		return nil, r.err

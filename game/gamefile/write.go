@@ -20,8 +20,8 @@ import (
 	"github.com/sgne-go/sgne/sampler"
 )
 
-// Write writes a game.Quadratic, game.Cournot or game.Aggregative, with a graph
-// that may be nil, so that [Read] gives the same game. Scenario data goes beside
+// Write writes a game.Quadratic, game.Cournot, game.Aggregative or game.Formulas, with a
+// graph that may be nil, so that [Read] gives the same game. Scenario data goes beside
 // it: for "a.json", in "a.scenarios.csv". Funcs cannot be written.
 func Write(path string, d game.Definition, graph *network.Graph) error {
 	g, err := game.New(d)
@@ -43,6 +43,8 @@ func Write(path string, d game.Definition, graph *network.Graph) error {
 			w.cournot(d)
 		case game.Aggregative:
 			w.aggregative(d)
+		case game.Formulas:
+			w.formulas(d)
 		default:
 			return errFuncs
 		}
@@ -94,28 +96,31 @@ func (w *writer) scalars(all []sampler.Distribution, d sampler.Distribution) []s
 }
 
 func (w *writer) scalar(d sampler.Distribution) {
-	law := func(name, first string, a float64, second string, b float64) {
-		w.object(func() {
-			w.key("dist")
-			w.text(name)
-			w.bound(first, &a)
-			w.bound(second, &b)
-		})
+	if fixed, ok := d.(sampler.Fixed); ok {
+		w.number(fixed[0])
+		return
+	}
+	w.object(func() { w.law(d) })
+}
+
+// law writes the members of a random scalar.
+func (w *writer) law(d sampler.Distribution) {
+	family := func(name, first string, a float64, second string, b float64) {
+		w.key("dist")
+		w.text(name)
+		w.bound(first, &a)
+		w.bound(second, &b)
 	}
 	switch d := d.(type) {
-	case sampler.Fixed:
-		w.number(d[0])
 	case sampler.Normal:
-		law("normal", "mean", d.Mean, "sd", d.SD)
+		family("normal", "mean", d.Mean, "sd", d.SD)
 	case sampler.Uniform:
-		law("uniform", "low", d.Low, "high", d.High)
+		family("uniform", "low", d.Low, "high", d.High)
 	case sampler.LogNormal:
-		law("lognormal", "mu", d.Mu, "sigma", d.Sigma)
+		family("lognormal", "mu", d.Mu, "sigma", d.Sigma)
 	case sampler.Scenarios:
-		w.object(func() {
-			w.key("scenario")
-			w.text(w.column(d))
-		})
+		w.key("scenario")
+		w.text(w.column(d))
 	default:
 		w.err = errFuncs
 	}

@@ -39,16 +39,20 @@ func (w *writer) constraints(c *game.Constraints, key func(name string)) {
 }
 
 func (w *writer) linearRows(a mat.Matrix, b []float64) {
-	rows, cols := a.Dims()
 	w.object(func() {
 		w.key("matrix")
-		if storesNonZeros(a) {
-			w.sparse(rows, cols, a, nil)
-		} else {
-			w.rows(rows, func(i int) { w.list(cols, ", ", func(j int) { w.number(a.At(i, j)) }) })
-		}
+		w.matrix(a)
 		w.vector("rhs", b)
 	})
+}
+
+func (w *writer) matrix(a mat.Matrix) {
+	rows, cols := a.Dims()
+	if storesNonZeros(a) {
+		w.sparse(rows, cols, a, nil)
+	} else {
+		w.rows(rows, func(i int) { w.list(cols, ", ", func(j int) { w.number(a.At(i, j)) }) })
+	}
 }
 
 func storesNonZeros(a mat.Matrix) bool {

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"math"
 	"strconv"
+	"strings"
 
 	"gonum.org/v1/gonum/mat"
 )
@@ -22,8 +23,12 @@ type writer struct {
 func (w *writer) print(s string) { _, _ = w.out.WriteString(s) }
 
 func (w *writer) text(s string) {
-	quoted, _ := json.Marshal(s) // a string always can be
-	w.print(string(quoted))
+	// A formula's <= is to stay readable.
+	var quoted strings.Builder
+	encoder := json.NewEncoder(&quoted)
+	encoder.SetEscapeHTML(false)
+	_ = encoder.Encode(s) // a string always can be
+	w.print(strings.TrimSuffix(quoted.String(), "\n"))
 }
 
 func (w *writer) member(separator, name string) {

@@ -17,6 +17,15 @@ func byFuncs(m *model.Game) bool { return m.Market == nil && m.Affine == nil }
 func problemOf(ctx context.Context, g *game.Game, workers int) (*solver.Problem, error) {
 	m := model.Of(g)
 	p := solver.ProblemOf(m)
+	// A market has an algebra of its own.
+	if m.Operator != nil && m.Market == nil {
+		exact, err := m.Operator(ctx, workers)
+		if err != nil {
+			return nil, err
+		}
+		p.SetOperator(exact)
+		return p, nil
+	}
 	if !byFuncs(m) {
 		return p, nil
 	}
@@ -55,13 +64,10 @@ func ByOwner(m *model.Game, v []float64) (shared []float64, own [][]float64) {
 		return shared, nil
 	}
 	own = make([][]float64, m.Agents())
-	for owners := m.Rows.Owner[m.Rows.Shared():]; len(owners) > 0; {
-		size := 1
-		for size < len(owners) && owners[size] == owners[0] {
-			size++
+	for agent := range own {
+		if size := m.Owned(agent); size > 0 {
+			own[agent], rest = rest[:size:size], rest[size:]
 		}
-		own[owners[0]] = rest[:size:size]
-		owners, rest = owners[size:], rest[size:]
 	}
 	return shared, own
 }

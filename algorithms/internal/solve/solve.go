@@ -64,6 +64,9 @@ const (
 
 // Solve returns an answer unless the error came before any point was found.
 func Solve(ctx context.Context, g *game.Game, o Options) (*Answer, error) {
+	if m := model.Of(g); m.Lift != nil {
+		return solveLifted(ctx, m, o)
+	}
 	a, err := solveToPrecision(ctx, g, o)
 	if a != nil && o.Report {
 		err = a.finishReport(ctx, o, err)
@@ -131,7 +134,7 @@ func solveSample(ctx context.Context, g *game.Game, o Options, size int64) (*Ans
 		return nil, err
 	}
 	var subsample *game.Game
-	if m := model.Of(g); byFuncs(m) && size >= 4*jacobianSamples {
+	if m := model.Of(g); byFuncs(m) && m.Operator == nil && size >= 4*jacobianSamples {
 		sample.Size = jacobianSamples
 		if subsample, err = g.SampleAverage(ctx, sample); err != nil {
 			return nil, err

@@ -1,0 +1,42 @@
+package solve
+
+import (
+	"context"
+
+	"github.com/sgne-go/sgne/game"
+	"github.com/sgne-go/sgne/internal/model"
+)
+
+// solveLifted solves a game by way of its lift, and gives the answer in the game's own variables.
+func solveLifted(ctx context.Context, m *model.Game, o Options) (*Answer, error) {
+	lift := m.Lift
+	built, err := lift.Game()
+	if err != nil {
+		return nil, err
+	}
+	o.Start, o.Multipliers = lift.Raise(o.Start, o.Multipliers)
+	if record := o.Record; record != nil {
+		// A recorder sees only the shared multipliers, which come first in both games.
+		o.Record = func(k int, x, multipliers []float64, residual float64) error {
+			return record(k, lift.Variables(x), multipliers, residual)
+		}
+	}
+	a, err := Solve(ctx, built.(*game.Game), o)
+	if a == nil {
+		return nil, err
+	}
+	lifted := a.Solution
+	a.Solution = new(*lifted)
+	a.X, a.Bounds = lift.Variables(lifted.X), lift.Variables(lifted.Bounds)
+	a.Multipliers = lift.Multipliers(lifted.Multipliers, lifted.Bounds)
+	a.StandardErrors = lift.Variables(a.StandardErrors)
+	if a.MultiplierErrors != nil {
+		a.MultiplierErrors = a.MultiplierErrors[:sharedRows(m)]
+	}
+	if proof := lifted.Certificate; proof != nil {
+		a.Certificate = new(*proof)
+		a.Certificate.Direction = lift.Variables(proof.Direction)
+		a.Certificate.Weights = lift.Multipliers(proof.Weights, nil)
+	}
+	return a, err
+}
