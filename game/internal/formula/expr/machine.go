@@ -136,7 +136,7 @@ func (m *Machine) values(n *Node, w window) []float64 {
 	switch {
 	case n.op == opConstant:
 		return n.value
-	case m.has(n, w):
+	case m.has(n, w), n.op == opSeed: // setting one seed must not make the others stale
 	case n.op == opInput:
 		m.gather(n, w)
 	case n.sampled():
