@@ -32,7 +32,9 @@ func (v *Sensitivity) Follow(p *Perturbation) (exists bool, err error) {
 			lower.Y[at.row], upper.Y[at.row] = rate, rate
 		}
 	}
-	return v.tangent.Follow(v.step, v.change, v.perturbation)
+	exists, err = v.tangent.Follow(v.step, v.change, v.perturbation)
+	dropSmall(v.step, v.standard.Scale.Point, followRounding*v.Speed())
+	return exists, err
 }
 
 // NearestSwitch returns the first change of the active set along the derivative that Follow
@@ -75,24 +77,13 @@ func (v *Sensitivity) placeOf(row int) place {
 // Speed returns the size of the last move, relative to that of the solution.
 func (v *Sensitivity) Speed() float64 { return v.step.Norm(v.standard.Scale.Point) }
 
-// Slide finds a random direction in which the solution is not determined, which Step
-// then gives, and reports whether there is one. Its size is about that of the solution.
-// Moves that are only rounding are left out.
-func (v *Sensitivity) Slide() bool {
-	if !v.tangent.Slide(v.step) {
-		return false
-	}
-	dropSmall(v.step, v.standard.Scale.Point)
-	return true
-}
+// followRounding is the share of a derivative's largest entry, relative to the scale, below which an entry is rounding.
+const followRounding = 1e-14
 
-// slideRounding is the relative size below which an entry of a direction is taken for the error of its factors.
-const slideRounding = 1e-7
-
-func dropSmall(step, scale kkt.Point) {
+func dropSmall(step, scale kkt.Point, least float64) {
 	for part, entries := range step.Parts() {
 		for i, size := range scale.Parts()[part] {
-			if max(entries[i], -entries[i]) < slideRounding*size {
+			if max(entries[i], -entries[i]) < least*size {
 				entries[i] = 0
 			}
 		}

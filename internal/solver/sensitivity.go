@@ -180,11 +180,27 @@ func (v *Sensitivity) firstVariable(row int) int {
 	return int(v.rows.curves[ball].Variables[0])
 }
 
-// Unique reports whether x and the multipliers of the shared rows are locally unique.
-func (v *Sensitivity) Unique() (x, multipliers bool) {
+// leastSlide is the move, relative to the scale, that is more than the error of the factors.
+const leastSlide = 1e-5
+
+// Slide finds a random direction in which the solution is not determined, which Step then gives.
+// Its size is about that of the solution, or 0 if there is none. Slide reports whether x and the
+// multipliers of the shared rows are locally unique.
+func (v *Sensitivity) Slide() (uniqueX, uniqueMultipliers bool, err error) {
+	if err := v.tangent.Slide(v.step); err != nil {
+		return false, false, err
+	}
+	scale := v.standard.Scale.Point
 	shared := v.rows.own
 	if owned := slices.IndexFunc(v.rows.owner, func(owner int32) bool { return owner >= 0 }); owned >= 0 {
 		shared = owned
 	}
-	return v.tangent.Unique(shared)
+	uniqueX = kkt.Point{X: v.step.X}.Norm(scale) < leastSlide
+	uniqueMultipliers = kkt.Point{Y: v.step.Y[:shared]}.Norm(scale) < leastSlide
+	if uniqueX {
+		clear(v.step.X)
+	}
+	// Entries of x stay, however small: without them the direction would leave the solutions.
+	dropSmall(kkt.Point{Y: v.step.Y}, kkt.Point{Y: scale.Y}, leastSlide)
+	return uniqueX, uniqueMultipliers, nil
 }

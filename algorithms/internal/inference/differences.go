@@ -14,8 +14,8 @@ const (
 	shortStep = 0x1p-17
 	// longStep loses few digits to rounding, and serves for what is nearly quadratic over it.
 	longStep = 0x1p-4
-	// evaluationRounding is the error of a computed number, relative to its terms.
-	evaluationRounding = 0x1p-50
+	// evaluationRounding is the error of a number that takes some dozens of operations, relative to its terms.
+	evaluationRounding = 0x1p-47
 	// leastShare is the share of a variable's typical size below which it does not shorten a step.
 	leastShare = 1e-3
 )
@@ -38,6 +38,9 @@ func (c curve) slope(terms []float64, short, long float64) ([]float64, error) {
 	for k, size := range terms {
 		if math.Abs(rough[k]-slope[k]) <= evaluationRounding*size/short {
 			slope[k] = rough[k]
+		}
+		if math.Abs(slope[k]) <= evaluationRounding*size/long {
+			slope[k] = 0
 		}
 	}
 	return slope, nil

@@ -60,8 +60,7 @@ func (a *Analysis) StandardErrors(ctx context.Context) (x, multipliers []float64
 		}
 		a.Report.SetErrors(variances)
 	}
-	a.reviewErrors(covariance)
-	return x, multipliers, nil
+	return x, multipliers, a.reviewErrors(ctx, covariance)
 }
 
 // propagate gives the tangent each factor of a covariance. It returns the variances of the report, if there is one.
@@ -122,27 +121,49 @@ func (a *Analysis) affordsExact(covariance *model.Covariance) bool {
 }
 
 // reviewErrors warns of what makes the intervals doubtful.
-func (a *Analysis) reviewErrors(covariance *model.Covariance) {
+func (a *Analysis) reviewErrors(ctx context.Context, covariance *model.Covariance) error {
 	if covariance.Partial {
 		a.Warn("an agent draws from several tables of scenarios, and the standard errors cover the rows of its first alone")
 	}
 	if covariance.Observations < fewObservations {
 		a.Warn("the confidence intervals rest on only %d observations, so they may be too narrow", covariance.Observations)
 	}
-	if x, multipliers := a.tangent.Unique(); !x {
+	uniqueX, uniqueMultipliers, err := a.tangent.Slide()
+	if err != nil {
+		return err
+	}
+	switch {
+	case a.Report != nil:
+		var names string
+		if names, err = a.undetermined(ctx); names != "" {
+			a.Warn("the solution is not unique, so the confidence intervals of %s are not valid", names)
+		}
+	case !uniqueX:
 		a.Warn("the equilibrium is not unique, so the confidence intervals are not valid")
-		return
-	} else if !multipliers {
+	case !uniqueMultipliers:
 		a.Warn("the multipliers are not unique, so their confidence intervals are not valid")
 	}
+	if uniqueX {
+		a.warnOfEdges()
+	}
+	return err
+}
+
+// warnOfEdges warns of constraints that are nearly binding or nearly slack. It names them
+// if the user knows them by name, and otherwise numbers them.
+func (a *Analysis) warnOfEdges() {
+	const consequence = "so the confidence intervals that depend on it are not valid"
 	m := a.Game
 	variables, rows := a.tangent.Edges(edge)
+	if len(variables)+len(rows) > 0 && (a.Report != nil || m.Parameter != nil) {
+		a.Warn("a constraint is on the edge of binding, %s: %s", consequence, report.Of(m).ListConstraints(rows, variables))
+		return
+	}
 	shared, _ := slices.BinarySearch(rows, len(m.Shared.B)+m.Rows.Shared())
 	var owners []int
 	for _, r := range rows[shared:] {
 		owners = append(owners, int(m.Rows.Owner[r-len(m.Shared.B)]))
 	}
-	const consequence = "so the confidence intervals that depend on it are not valid"
 	if len(owners) > 0 {
 		a.Warn("an own constraint of %s is on the edge of binding, %s", report.List("agent %d", slices.Compact(owners)), consequence)
 	}

@@ -4,6 +4,7 @@ package inference
 
 import (
 	"context"
+	"math"
 
 	"github.com/sgne-go/sgne/algorithms/internal/report"
 	"github.com/sgne-go/sgne/internal/model"
@@ -35,4 +36,23 @@ func (a *Analysis) direction(dst []float64) (x, values []float64) {
 	a.tangent.Step(x, multipliers)
 	a.Report.JoinSides(dst)
 	return x, values
+}
+
+// undetermined names the entries of the report that change along the tangent's last slide.
+func (a *Analysis) undetermined(ctx context.Context) (string, error) {
+	move := make([]float64, a.Report.Len())
+	x, values := a.direction(move)
+	if err := a.addValuesSlope(ctx, values, x); err != nil {
+		return "", err
+	}
+	// The move is about as large as the solution, so what it changes by less than this is constant.
+	const constant = 1e-5
+	return a.Report.ListWhere(func(e report.Entry) bool {
+		var size, change float64
+		for at := e.Lo; at < e.Hi; at++ {
+			size = max(size, math.Abs(a.Report.Image[at]))
+			change = max(change, math.Abs(move[at]))
+		}
+		return change > constant*size
+	}), nil
 }

@@ -44,9 +44,12 @@ func (a *Analysis) AddSensitivities(ctx context.Context, parameters []Parameter)
 		}
 		a.Report.AddSensitivity(p.Name, derivatives)
 	}
+	if _, _, err := a.tangent.Slide(); err != nil {
+		return err
+	}
 	names, err := a.undetermined(ctx)
 	if names != "" {
-		a.Warn("the solution is not unique, so the derivatives of %s are one choice among many; the others hold", names)
+		a.Warn("the solution is not unique, so the derivatives of %s are one choice among many", names)
 	}
 	return err
 }
@@ -66,8 +69,20 @@ func (a *Analysis) differentiate(ctx context.Context, p Parameter) ([]float64, e
 	x, values := a.direction(derivatives)
 	copy(values, direct)
 	a.warnOfSwitch(p)
-	return derivatives, a.addValuesSlope(ctx, values, x)
+	if err := a.addValuesSlope(ctx, values, x); err != nil {
+		return nil, err
+	}
+	// Where the direct effect and that through x cancel, they leave their error.
+	for k, part := range direct {
+		if math.Abs(values[k]) <= slopeError*math.Abs(part) {
+			values[k] = 0
+		}
+	}
+	return derivatives, nil
 }
+
+// slopeError is the relative error of a derivative by differences.
+const slopeError = 1e-9
 
 var errShape = errors.New("it changes the sizes of the game")
 
@@ -135,7 +150,7 @@ func (a *Analysis) warnOfSwitch(p Parameter) {
 	}
 	name := a.Report.BoundName(s.Index)
 	if s.IsRow {
-		name = report.Label(a.Report.NameAt(len(a.Solution.X) + s.Index))
+		name = a.Report.RowName(s.Index)
 	}
 	verb := "stops"
 	if s.Starts {
@@ -147,26 +162,4 @@ func (a *Analysis) warnOfSwitch(p Parameter) {
 		return
 	}
 	a.Warn("the active set is about to change: %s %s binding near %s = %.6g, and the derivatives by it hold only that far", name, verb, p.Name, p.Value+s.Distance)
-}
-
-// undetermined names the entries of the report that differ among the solutions near this one.
-func (a *Analysis) undetermined(ctx context.Context) (string, error) {
-	if !a.tangent.Slide() {
-		return "", nil
-	}
-	move := make([]float64, a.Report.Len())
-	x, values := a.direction(move)
-	if err := a.addValuesSlope(ctx, values, x); err != nil {
-		return "", err
-	}
-	// The move is about as large as the solution, so what it changes by less than this is constant.
-	const constant = 1e-5
-	return a.Report.ListWhere(func(e report.Entry) bool {
-		var size, change float64
-		for at := e.Lo; at < e.Hi; at++ {
-			size = max(size, math.Abs(a.Report.Image[at]))
-			change = max(change, math.Abs(move[at]))
-		}
-		return change > constant*size
-	}), nil
 }

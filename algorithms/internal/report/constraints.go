@@ -89,7 +89,7 @@ func (t *table) constraints(families []*family, byEntry vectorTables) (g grid) {
 // parts splits a column into what gets a line: each entry if they are few, and otherwise all together.
 func (t *table) parts(c *column) (names []string, parts [][]Entry) {
 	few := sideBySide
-	if c.Market != "" {
+	if c.length() == 1 {
 		few = mostMembers
 	}
 	if len(c.entries) > few {

@@ -11,8 +11,7 @@ import (
 type family struct {
 	// heading is "agent", "market", or empty for the game.
 	heading string
-	// members has an entry of each, which gives its name.
-	members []Entry
+	// columns have an entry for each member.
 	columns []*column
 	// constraints may each belong to only some of the members.
 	constraints []*column
@@ -87,7 +86,6 @@ func (g *grouping) add(heading string, entries []Entry) {
 		g.bySignature[string(g.signature)] = f
 		g.families = append(g.families, f)
 	}
-	f.members = append(f.members, entries[0])
 	for k, e := range entries {
 		var c *column
 		switch {
@@ -98,6 +96,10 @@ func (g *grouping) add(heading string, entries []Entry) {
 		default:
 			c = &column{Item: e.Item}
 			f.columns = append(f.columns, c)
+		}
+		// Doubling copies a million entries twice, where append would do so five times.
+		if len(c.entries) == cap(c.entries) {
+			c.entries = slices.Grow(c.entries, len(c.entries))
 		}
 		c.entries = append(c.entries, e)
 	}

@@ -25,9 +25,9 @@ func (f *Function) Name(e Entry) string {
 	return e.Name
 }
 
-// NameAt returns the name of one place of the image, such as "north.q[3]".
+// nameAt returns the name of one place of the image, such as "north.q[3]".
 // Either side of a constraint has the constraint's name.
-func (f *Function) NameAt(place int) string {
+func (f *Function) nameAt(place int) string {
 	for e := range f.Entries() {
 		index := place - e.Lo
 		if lower := index + e.At - e.LowerAt; e.TwoSided && e.BoundAt == 0 && lower >= 0 && lower < e.Len() {
@@ -44,6 +44,9 @@ func (f *Function) NameAt(place int) string {
 	return "a hidden variable"
 }
 
+// RowName names the constraint of a multiplier.
+func (f *Function) RowName(row int) string { return Label(f.nameAt(f.game.Dim() + row)) }
+
 // BoundName names what the bounds of a variable stand for.
 func (f *Function) BoundName(variable int) string {
 	owner := f.game.Owner(variable)
@@ -51,10 +54,10 @@ func (f *Function) BoundName(variable int) string {
 	for k := range items {
 		e := f.entry(owner, &items[k])
 		if index := variable - f.game.Starts[owner] - e.BoundAt; e.BoundAt > 0 && index >= 0 && index < e.Len() {
-			return Label(f.NameAt(e.Lo + index))
+			return Label(f.nameAt(e.Lo + index))
 		}
 	}
-	return "a bound of " + Label(f.NameAt(variable))
+	return "a bound of " + Label(f.nameAt(variable))
 }
 
 // An index finds entries by name. The agents' names are gathered only if one is asked for.
@@ -124,6 +127,18 @@ func List(format string, indices []int) string {
 		names = append(names, fmt.Sprintf(format, i))
 	}
 	return firstOf(names, len(indices))
+}
+
+// ListConstraints names the first few of some rows and of the bounds of some variables.
+func (f *Function) ListConstraints(rows, variables []int) string {
+	var names []string
+	for _, row := range rows[:min(listed, len(rows))] {
+		names = append(names, f.RowName(row))
+	}
+	for _, variable := range variables[:min(listed-len(names), len(variables))] {
+		names = append(names, f.BoundName(variable))
+	}
+	return firstOf(names, len(rows)+len(variables))
 }
 
 // ListWhere names the first few entries that pass a test. It returns "" if none does.

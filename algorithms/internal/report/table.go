@@ -112,8 +112,7 @@ func (t *table) errorAt(at int) float64 {
 	return t.errors[at]
 }
 
-// precision returns that of a column. Its derivatives and its errors are rounding where
-// they are so beside the largest of them.
+// precision returns that of a column.
 func (t *table) precision(c *column) precision {
 	all := tallyOf(t.values, nil, c.entries...)
 	return precisionOf(all.largest(t.values), t.share)
@@ -138,7 +137,7 @@ func (t *table) cell(p precision, e Entry) string {
 		t.abridged = true
 		all := tallyOf(t.values, t.errors, e)
 		least, _, greatest := t.statistics(p, all)
-		return fmt.Sprintf("%d from %s to %s, sum %s", e.Len(), least, greatest, p.value(all.sum, all.sumOfErrors))
+		return fmt.Sprintf("%d entries: %s to %s, sum %s", e.Len(), least, greatest, p.value(all.sum, all.sumOfErrors))
 	}
 	var numbers []string
 	for at := e.Lo; at < e.Hi; at++ {
@@ -158,16 +157,17 @@ func (t *table) namesEntries(item *model.Item) bool {
 
 // members returns the table with a row for each of a family's.
 func (t *table) members(f *family, columns []*column) grid {
-	rows := len(f.members)
+	members := f.columns[0].entries
+	rows := len(members)
 	if rows > mostMembers {
 		rows, t.abridged = firstMembers, true
 	}
 	labels := []string{f.heading}
-	for _, member := range f.members[:rows] {
+	for _, member := range members[:rows] {
 		labels = append(labels, Label(t.OwnerName(member)))
 	}
-	if rows < len(f.members) {
-		labels = append(labels, fmt.Sprintf("… %d in all", len(f.members)), "least", "mean", "greatest")
+	if rows < len(members) {
+		labels = append(labels, fmt.Sprintf("… %d in all", len(members)), "least", "mean", "greatest")
 	}
 	g := grid{labels}
 	for _, c := range columns {
@@ -176,7 +176,7 @@ func (t *table) members(f *family, columns []*column) grid {
 		for _, e := range c.entries[:rows] {
 			cells = append(cells, t.cell(p, e))
 		}
-		if rows < len(f.members) {
+		if rows < len(members) {
 			least, mean, greatest := t.statistics(p, tallyOf(t.values, t.errors, c.entries...))
 			cells = append(cells, "", least, mean, greatest)
 		}

@@ -1,6 +1,7 @@
 package mcp
 
 import (
+	"cmp"
 	"math"
 
 	"github.com/sgne-go/sgne/internal/solver/kkt"
@@ -37,10 +38,13 @@ func (t *Tangent) Follow(step, change kkt.Point, p *Perturbation) (exists bool, 
 	for j, rate := range p.Gradient {
 		shift.X[j] += rate
 	}
-	if err := t.respond(step, change, shift, derivativeAccuracy); err != nil {
+	size := shift.Norm(a.Scale.Value)
+	// A second solve, for what the first has left, removes the bias of the regularization.
+	correction, left := step.Like(), step.Like()
+	if err := cmp.Or(t.Respond(step, left, shift), t.Respond(correction, change, left)); err != nil {
 		return false, err
 	}
-	size := shift.Norm(a.Scale.Value)
+	step.Add(1, correction)
 	exists = step.Norm(a.Scale.Point) <= size*singularShare/a.linear.Regularization
 	for r, state := range a.states[len(a.at.X):] {
 		if state != out && math.Abs(change.Y[r]) > inconsistent*size*a.Scale.Value.Y[r] {
@@ -52,8 +56,13 @@ func (t *Tangent) Follow(step, change kkt.Point, p *Perturbation) (exists bool, 
 	return exists, nil
 }
 
-// inconsistent is the residual, relative to the shift, above which linear equations have no solution.
-const inconsistent = 1e-5
+const (
+	// inconsistent is the residual, relative to the shift, above which linear equations have no solution.
+	inconsistent = 1e-5
+	// singularShare is the share of the largest response that the regularization allows,
+	// above which only the regularization can have bounded it.
+	singularShare = 1e-3
+)
 
 // boundRate returns the derivative of the bound that holds a variable, or 0 if none does.
 func (a *activeSet) boundRate(j int, p *Perturbation) float64 {

@@ -30,18 +30,11 @@ func (p *Problem) Tangent(ctx context.Context, at kkt.Point) (*Tangent, error) {
 	return &Tangent{active: a, ctx: ctx}, a.factor(ctx)
 }
 
-// The relative accuracy of a response to noise, and of one to a parameter.
-const (
-	tangentAccuracy    = 1e-9
-	derivativeAccuracy = 1e-13
-)
+// tangentAccuracy is the relative accuracy of a response.
+const tangentAccuracy = 1e-9
 
 // Respond sets step to how the solution moves if the value is shifted, and change to how its value then does.
 func (t *Tangent) Respond(step, change, shift kkt.Point) error {
-	return t.respond(step, change, shift, tangentAccuracy)
-}
-
-func (t *Tangent) respond(step, change, shift kkt.Point, accuracy float64) error {
 	a := t.active
 	step.Set(shift)
 	step.Multiply(-1)
@@ -49,8 +42,13 @@ func (t *Tangent) respond(step, change, shift kkt.Point, accuracy float64) error
 	// The tolerance of Refine is absolute, so the system is solved at a size of 1.
 	if size > 0 && size < inf {
 		step.Multiply(1 / size)
-		if err := a.linear.Refine(t.ctx, step, accuracy); err != nil {
+		regularization := a.linear.Regularization
+		if err := a.linear.Refine(t.ctx, step, tangentAccuracy); err != nil {
 			return err
+		}
+		// The tests for singular equations need that of the factors, not the one proposed for the next.
+		if a.linear.Stale() {
+			a.linear.Regularization = regularization
 		}
 		step.Multiply(size)
 	}
@@ -115,45 +113,30 @@ func (a *activeSet) holding(j int) (least, most float64) {
 	return least, most
 }
 
-// singularShare is the share of the largest response that the regularization allows,
-// above which only the regularization can have bounded it.
-const singularShare = 1e-3
-
-// Unique reports whether x, and the multipliers of the first rows, are locally unique.
-func (t *Tangent) Unique(rows int) (x, multipliers bool) {
+// Slide sets step to a random direction in which the solution can move and still solve the
+// equations, or to what rounding leaves if there is none. It takes a random move of the size
+// of the point, and then the move that undoes its effect on the equations.
+func (t *Tangent) Slide(step kkt.Point) error {
 	a := t.active
-	limit := t.probe(a.step)
-	return kkt.Point{X: a.step.X}.Norm(a.Scale.Point) < limit, kkt.Point{Y: a.step.Y[:rows]}.Norm(a.Scale.Point) < limit
-}
-
-// probe sets step to the response to a random shift of the size of the values. It returns
-// the relative size from which a response shows the equations to be singular.
-func (t *Tangent) probe(step kkt.Point) (limit float64) {
-	a := t.active
+	states := a.states
 	for part, entries := range step.Parts() {
 		kernel.Stream{Key: uint64(part + 1)}.Normal(entries, 0)
-		floats.Mul(entries, a.Scale.Value.Parts()[part])
+		floats.Mul(entries, a.Scale.Point.Parts()[part])
+		for i := range entries {
+			if states[i] == out {
+				entries[i] = 0
+			}
+		}
+		states = states[len(entries):]
 	}
-	a.linear.Solve(step)
-	return singularShare / a.linear.Regularization
-}
-
-// Slide sets step to a random direction, of relative size 1, in which the solution can move
-// and still solve the equations. It reports whether there is one.
-func (t *Tangent) Slide(step kkt.Point) bool {
-	a := t.active
-	limit := t.probe(step)
-	size := step.Norm(a.Scale.Point)
-	if !(size >= limit && size < inf) {
-		return false
+	effect, left := step.Like(), step.Like()
+	a.System.Apply(effect, step)
+	if err := t.Respond(a.step, left, effect); err != nil {
+		return err
 	}
-	// A step of inverse iteration removes what is left of the other directions.
-	for part, entries := range step.Parts() {
-		floats.Div(entries, a.Scale.Point.Parts()[part])
-		floats.Mul(entries, a.Scale.Value.Parts()[part])
-	}
-	step.Multiply(1 / size)
-	a.linear.Solve(step)
-	step.Multiply(1 / step.Norm(a.Scale.Point))
-	return true
+	step.Add(1, a.step)
+	// What is left may be all rounding, which refinement could not reduce.
+	a.linear.Solve(left)
+	step.Add(-1, left)
+	return nil
 }
