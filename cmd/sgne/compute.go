@@ -29,6 +29,9 @@ func (in *invocation) load() (*gamefile.File, error) {
 	if err := in.checkOutputs(f.ScenarioFile); err != nil {
 		return nil, err
 	}
+	if err := applyAssignments(f, in.set); err != nil {
+		return nil, err
+	}
 	f.Definition = nil // it is as large as the game
 	if in.start != "" {
 		s.Start, s.StartMultipliers, err = gamefile.ReadPoint(in.start)

@@ -23,6 +23,7 @@ type options struct {
 
 	report     bool
 	csv, chart string
+	set        []assignment
 
 	method                       string
 	steps                        algorithms.Steps
@@ -91,6 +92,7 @@ func (o *options) flags(command string) *flagSet {
 		}
 		return nil
 	})
+	f.value("set", "NAME=VALUE", "replace a number among the game's parameters; may be repeated", assignments(&o.set))
 	if command == "check" {
 		f.value("start", "FILE", "also check a point: a JSON array, or an earlier result", text(&o.start))
 		return f

@@ -26,13 +26,17 @@ func help() string {
 "sgne COMMAND --help" lists the flags, which may stand before or after the file.
 "sgne --version" prints the version and the kernel in use.
 
-GAME is a JSON file of the kind quadratic, cournot or aggregative, such as
+GAME is a JSON file of the kind formulas, quadratic, cournot or aggregative, such as
 
-  {"format": "sgne/1", "kind": "cournot",
-   "markets": [{"intercept": {"dist": "normal", "mean": 20, "sd": 2}, "slope": 1, "capacity": 9}],
-   "firms": [{"markets": [0], "linear": 4}, {"markets": [0], "linear": 5, "upper": 6}]}
+  {"format": "sgne/1", "kind": "formulas", "parameters": {"cap": 8},
+   "random": {"demand": {"dist": "normal", "mean": 20, "sd": 2}},
+   "quantities": {"price": "demand - total(q)"},
+   "types": {"firm": {"variables": {"q": {"lower": 0}}, "maximize": "(price - cost) * q"}},
+   "agents": [{"name": "north", "type": "firm", "parameters": {"cost": 4}},
+              {"name": "south", "type": "firm", "parameters": {"cost": 5}}],
+   "shared": {"line": "total(q) <= cap"}}
 
-docs/files.md in the source describes all its keys.
+docs/formulas.md and docs/files.md in the source describe all the keys.
 
 ` + methodHelp() + "\n" + exitHelp
 }

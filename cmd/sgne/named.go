@@ -32,6 +32,8 @@ func (in *invocation) writeReportFiles(r *algorithms.Result) error {
 	return errors.Join(failures...)
 }
 
+var _, _ json.Marshaler = jsonReport{}, jsonDerivatives{}
+
 // jsonReport is {NAME: {"value": …, "stderr": …}}, in the report's order.
 type jsonReport struct{ *algorithms.Report }
 
