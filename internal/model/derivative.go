@@ -19,6 +19,8 @@ const (
 	// error goodEnough, cannot be bettered by a shorter step.
 	roundingMargin = 8
 	goodEnough     = 1e-13
+	// roundingFall is the factor by which a halving must lower the rounding for that not to hold.
+	roundingFall = 0.75
 )
 
 // Derivative returns f′(x) by Richardson extrapolation of difference quotients,
@@ -83,6 +85,7 @@ func extrapolate(f func(float64) float64, x, h, terms float64, central bool) (be
 	}
 	var row [maxOrder + 1]float64 // the last row of the table, filled up to depth
 	depth := 0
+	var lastRounding float64
 	for level := 0; level < maxHalvings; level, h = level+1, h/2 {
 		if central {
 			from = x - h
@@ -108,7 +111,10 @@ func extrapolate(f func(float64) float64, x, h, terms float64, central bool) (be
 		}
 		row[depth] = quotient
 		depth = min(depth+1, maxOrder)
-		if estimate <= roundingMargin*rounding+goodEnough*math.Abs(best) {
+		// In small units the first steps dwarf x, and the rounding is that of the huge values at their ends.
+		shrinking := h > math.Abs(x) && x != 0 && rounding < roundingFall*lastRounding
+		lastRounding = rounding
+		if estimate <= goodEnough*math.Abs(best) || estimate <= roundingMargin*rounding+goodEnough*math.Abs(best) && !shrinking {
 			break
 		}
 	}
