@@ -2,6 +2,7 @@ package algorithms
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"reflect"
@@ -11,6 +12,7 @@ import (
 	"github.com/sgne-go/sgne/algorithms/internal/steps"
 	"github.com/sgne-go/sgne/game"
 	"github.com/sgne-go/sgne/internal/model"
+	"github.com/sgne-go/sgne/operator"
 )
 
 // ErrStructure says that a game lacks the structure that a method needs.
@@ -118,16 +120,52 @@ const (
 )
 
 // unmet returns why a game with these constants does not meet the assumption, or "" if it does.
-func (a assumption) unmet(c game.Constants) string {
+// A negative η is called by its name only if it has a witness in the feasible set.
+func (a assumption) unmet(m *model.Game, c game.Constants, witnessed bool) string {
+	if c.Monotonicity < 0 && !witnessed && len(m.Shared.B) == 0 {
+		c.Monotonicity = 0 // no iterate leaves the local sets
+	}
 	switch {
-	case c.Monotonicity < 0:
+	case c.Monotonicity < 0 && witnessed:
 		return fmt.Sprintf("the game is not monotone (η = %.4g)", c.Monotonicity)
+	case c.Monotonicity < 0:
+		return fmt.Sprintf("η is %.4g off the feasible set, which the iterates may leave", c.Monotonicity)
 	case a == cocoercive && c.Cocoercivity == 0 && c.Monotonicity == 0 && c.Lipschitz > 0:
 		return "the game is monotone but not cocoercive"
 	case a == stronglyMonotone && c.Monotonicity == 0:
 		return "the game is monotone but not strongly monotone"
 	}
 	return ""
+}
+
+// witnessed reports whether a negative η holds on the feasible set too, and beyond any sampling error.
+func witnessed(ctx context.Context, g *game.Game, c game.Constants, around []float64) bool {
+	if c.Monotonicity >= 0 {
+		return false
+	}
+	if g == nil || !model.Of(g).Whole() || constantsAreFeasible(model.Of(g)) {
+		return true
+	}
+	_, found := errors.AsType[*operator.NotMonotoneError](g.CheckMonotone(ctx, around))
+	return found
+}
+
+// constantsAreFeasible reports whether a game's constants come from feasible points alone, free of noise. Those of
+// funcs come from the local sets. Those of coefficients come from all of space, which a box with no fixed variable spans.
+func constantsAreFeasible(m *model.Game) bool {
+	if len(m.Shared.B)+len(m.Rows.B) > 0 || !m.Known {
+		return false
+	}
+	if m.Market == nil && m.Affine == nil {
+		return true
+	}
+	for j, lower := range m.Local.Box.Lower {
+		if lower == m.Local.Box.Upper[j] {
+			return false
+		}
+	}
+	// The η of a sampled market is only a bound.
+	return m.Market == nil && len(m.Local.Spans) == 0
 }
 
 // A Fit says whether a published method suits a game.
@@ -145,11 +183,12 @@ type Fit struct {
 func Fits(g *game.Game, c game.Constants) []Fit {
 	fits := make([]Fit, len(catalog))
 	m := model.Of(g)
+	witness := witnessed(context.Background(), g, c, nil)
 	for i, e := range catalog {
 		if reason := cmp.Or(onlySchemeConstraints(m), e.structure(m)); reason != "" {
 			fits[i] = Fit{Method: e.name, Reason: reason}
 		} else {
-			fits[i] = Fit{Method: e.name, Applies: true, Reason: e.assumption.unmet(c)}
+			fits[i] = Fit{Method: e.name, Applies: true, Reason: e.assumption.unmet(m, c, witness)}
 		}
 	}
 	return fits
@@ -174,7 +213,8 @@ func (e *Env) admit(name string, needConstants bool) (*steps.Constants, error) {
 	if err != nil {
 		return nil, nil
 	}
-	if reason := method.assumption.unmet(c); reason != "" {
+	witness := witnessed(e.run.Context, e.shard.Whole, c, e.settings.Start)
+	if reason := method.assumption.unmet(m, c, witness); reason != "" {
 		e.Warn("%s, so %s may not converge", reason, name)
 	}
 	return e.stepConstants(c), nil

@@ -4,6 +4,7 @@ import (
 	"flag"
 	"math"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -37,7 +38,9 @@ func TestSolveRandomMonotoneGames(t *testing.T) {
 		switch p.want {
 		case algorithms.Converged:
 			assert.LessOrEqual(t, p.residual(r.X, r.Multipliers), 1e-8, "seed %d", seed)
-			assert.Empty(t, r.Warnings, "seed %d", seed)
+			// The skew parts of the matrix reach into the agents' own blocks.
+			asymmetric := func(warning string) bool { return strings.Contains(warning, "is not symmetric") }
+			assert.Empty(t, slices.DeleteFunc(r.Warnings, asymmetric), "seed %d", seed)
 		case algorithms.Infeasible:
 			assert.Positive(t, p.leastViolation(r.Certificate.Weights), "seed %d", seed)
 		default:

@@ -5,14 +5,22 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/sgne-go/sgne/internal/base/kernel"
 	"github.com/sgne-go/sgne/internal/model"
 	"github.com/sgne-go/sgne/sampler"
 )
 
+// differenced reports whether the agent's expected gradient comes from differences of its cost.
+func (a *funcAgent) differenced() bool {
+	return a.Gradient == nil && a.BatchGradient == nil && (a.Expected == nil || a.replay != nil)
+}
+
 // differences sets dst to the numerical gradient of the cost, and returns an
 // estimate of its largest error off the bounds. It perturbs x and restores it.
 func (a *funcAgent) differences(dst, x, xi []float64) (worst float64) {
+	largest := max(floats.Norm(x[a.at:a.at+a.Dim], math.Inf(1)), math.SmallestNonzeroFloat64/nearBound)
 	for k := range dst {
 		lower, upper := math.Inf(-1), math.Inf(1)
 		if k < a.Dim {
@@ -27,7 +35,8 @@ func (a *funcAgent) differences(dst, x, xi []float64) (worst float64) {
 		x[j] = at
 		dst[k] = slope
 		if k < a.Dim && at > lower && at < upper && !math.IsNaN(slope) {
-			worst = max(worst, estimate)
+			// A variable that is all but on its bound, like a tiny share under an entropy, is hardly moved by its error.
+			worst = max(worst, estimate*min(1, min(at-lower, upper-at)/(nearBound*largest)))
 		}
 	}
 	for _, span := range a.local.Spans {
@@ -37,6 +46,9 @@ func (a *funcAgent) differences(dst, x, xi []float64) (worst float64) {
 	}
 	return worst
 }
+
+// nearBound is the share of an agent's largest variable within which one is all but on its bound.
+const nearBound = 1.0 / 64
 
 // tieBreak is the weight that, among variables with equal room, prefers one that can fall.
 const tieBreak = 1.0 / 1024
@@ -79,7 +91,7 @@ func (g *Game) differencingError(ctx context.Context, x []float64) (agent int, w
 	f := g.costs.(*funcs)
 	_ = g.eachAgent(ctx, x, func(w *work, i int, own, others []float64) error { // a failure proves nothing
 		a := &f.agents[i]
-		if a.Gradient != nil || a.BatchGradient != nil || a.Expected != nil && a.replay == nil {
+		if !a.differenced() {
 			return nil
 		}
 		// The least over a few samples, since errors that vary average out.

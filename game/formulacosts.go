@@ -8,7 +8,6 @@ import (
 	"github.com/sgne-go/sgne/game/internal/formula"
 	"github.com/sgne-go/sgne/internal/base/kernel"
 	"github.com/sgne-go/sgne/internal/model"
-	"github.com/sgne-go/sgne/internal/solver"
 	"github.com/sgne-go/sgne/sampler"
 )
 
@@ -142,7 +141,7 @@ func (c *formulaCosts) gradients(ctx context.Context, dst, x []float64, first, l
 	return err
 }
 
-// cost has no use here: what an agent takes as given needs two points, which bestResponses has.
+// cost has no use here: what an agent takes as given needs two points, which a formulaProfile has.
 func (*formulaCosts) cost(*work, int, []float64, []float64) (float64, error) { return 0, errNoCost }
 
 func (*formulaCosts) takesAverage() bool { return false }
@@ -221,21 +220,4 @@ func (c *formulaCosts) results(g *Game) *model.Results {
 	return &model.Results{Items: r.Items, Values: r.Values, Covariance: func(ctx context.Context, x []float64) (*model.Covariance, error) {
 		return g.jointCovariance(ctx, x, &valueLayout{count: r.Len()})
 	}}
-}
-
-func (c *formulaCosts) bestResponses(ctx context.Context, g *Game, x []float64) ([]Response, error) {
-	alone, deviations := newDeviation(g.m, x), c.Deviations(ctx, x)
-	responses := make([]Response, g.Agents())
-	return responses, g.eachAgent(ctx, x, func(_ *work, i int, own, _ []float64) error {
-		d, err := deviations.Of(i)
-		if err != nil {
-			return err
-		}
-		p := &solver.Problem{
-			Local: &model.Local{Box: g.m.Local.BoxOf(g.Span(i))}, Shared: alone.shared(i), Rows: d.Rows, Starts: []int{0, len(own)},
-			Affine: d.Affine, Gradient: d.Gradient,
-		}
-		responses[i], err = bestResponse(ctx, p, own, d.Cost, !d.Sampled)
-		return err
-	})
 }

@@ -73,7 +73,14 @@ func assemble(m *model.Game, c costs, r *replay) *Game {
 	m.Local.Blame = func(variable int, err error) error { return &FuncError{Agent: m.Owner(variable), Err: err} }
 	m.Covariance = g.covariance
 	m.Results = func() *model.Results { return c.results(g) }
-	if _, byFuncs := c.(*funcs); byFuncs {
+	m.Profile = g.profile
+	m.FallsBetween = g.fallsBetween
+	m.TakesAsGiven = c.takesAverage()
+	switch c := c.(type) {
+	case *formulaCosts:
+		m.TakesAsGiven = c.HasGiven()
+	case *funcs:
+		m.Differenced = slices.ContainsFunc(c.agents[m.First:m.Last], func(a funcAgent) bool { return a.differenced() })
 		m.Nonaffine = g.nonaffine
 		m.DifferencingError = g.differencingError
 	}

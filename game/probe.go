@@ -7,19 +7,69 @@ import (
 	"fmt"
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/sgne-go/sgne/internal/solver"
 	"github.com/sgne-go/sgne/operator"
 	"github.com/sgne-go/sgne/sampler"
 )
 
-// CheckMonotone probes F in the local sets around a point, which may be nil for
-// the origin. Where monotonicity fails, the error wraps an
-// [*operator.NotMonotoneError] with a pair of points that shows it.
+// CheckMonotone looks for two feasible points at which F is not monotone, beyond its
+// rounding, differencing and sampling error. If it finds some, the error wraps an
+// [*operator.NotMonotoneError] that holds them. Funcs are probed around a
+// point, which may be nil for the origin, so for them a nil error is no proof.
 func (g *Game) CheckMonotone(ctx context.Context, around []float64) error {
 	p, err := g.newProber(ctx, around)
 	if err != nil {
 		return err
 	}
-	return p.blame(operator.CheckMonotone(p.operator(p.gradient), p.region))
+	problem := solver.ProblemOf(g.m)
+	probe := solver.Probe{Game: p.oracle.g.m, Calls: math.MaxInt}
+	if !g.m.Known {
+		probe.Sampled = g.m
+	}
+	byFuncs := g.m.Market == nil && g.m.Affine == nil
+	if byFuncs {
+		problem.Gradient = p.gradient
+	}
+	if w := problem.Convexity(ctx, p.region.Center, probe).Witness; w != nil {
+		return p.blame(&operator.NotMonotoneError{X: w.X, Y: w.Y, Product: w.Product})
+	}
+	if !byFuncs {
+		return p.blame(ctx.Err())
+	}
+	// Random pairs reach farther than Jacobians, but know only the local sets.
+	err = operator.CheckMonotone(p.operator(p.gradient), p.region)
+	if pair, found := errors.AsType[*operator.NotMonotoneError](err); found && problem.Confirm(ctx, pair.X, pair.Y, probe) == nil {
+		err = nil
+	}
+	return p.blame(err)
+}
+
+// fallsBetween is a t-test on the means of some batches, each of which serves both points.
+func (g *Game) fallsBetween(ctx context.Context, x, y []float64) bool {
+	const (
+		batches   = 16
+		batchSize = 128
+		// significance standard errors leave about one false alarm in ten thousand.
+		significance = 5
+	)
+	oracle, err := g.NewOracle(ctx, Sampling{Batch: sampler.FixedBatch(batchSize), Workers: 1})
+	if err != nil {
+		return false
+	}
+	step := floats.SubTo(make([]float64, len(x)), x, y)
+	atX, atY, products := make([]float64, len(x)), make([]float64, len(x)), make([]float64, batches)
+	for k := range products {
+		if oracle.Gradient(atX, x, k) != nil || oracle.Gradient(atY, y, k) != nil {
+			return false
+		}
+		floats.Sub(atX, atY)
+		products[k] = floats.Dot(atX, step)
+	}
+	mean, spread := stat.MeanStdDev(products, nil)
+	return mean < -significance*stat.StdErr(spread, batches)
 }
 
 // A prober lets package operator probe a game. A point where a func is not
@@ -63,7 +113,8 @@ func (p *prober) gradient(dst, x []float64) error { return p.oracle.Gradient(dst
 
 func (p *prober) operator(f func(dst, x []float64) error) operator.Operator {
 	return operator.Operator{Dim: len(p.region.Center), Apply: func(dst, x []float64) {
-		if dst[0] = math.NaN(); p.fatal == nil {
+		dst[0] = math.NaN()
+		if p.fatal == nil {
 			p.note(dst, f(dst, x))
 		}
 	}}

@@ -14,6 +14,7 @@ import (
 	"github.com/sgne-go/sgne/internal/base/box"
 	"github.com/sgne-go/sgne/internal/model"
 	"github.com/sgne-go/sgne/internal/solver"
+	"github.com/sgne-go/sgne/internal/solver/deviation"
 )
 
 // A Response is the best that one agent can do while the others stay put.
@@ -30,39 +31,39 @@ type Response struct {
 }
 
 // BestResponses returns each agent's response to x, under the exact expectation.
-// A Wardrop agent takes the average as given, as one of formulas does what stands in given. If a cost is not convex in the
-// agent's own variables, a better decision may lie elsewhere.
+// A Wardrop agent takes the average as given, as one of formulas does what stands in given.
+// Unless a cost is known to be convex, it is searched far beyond the neighbourhood of x,
+// though a better decision may still escape the search.
 func (g *Game) BestResponses(ctx context.Context, x []float64) ([]Response, error) {
 	if err := g.checkMean(x); err != nil {
 		return nil, err
 	}
-	find := g.bestResponses
-	if c, ok := g.costs.(*formulaCosts); ok {
-		find = func(ctx context.Context, x []float64) ([]Response, error) { return c.bestResponses(ctx, g, x) }
-	}
-	responses, err := find(ctx, x)
-	if err != nil {
-		return nil, fmt.Errorf("game: %w", err)
+	profile := g.profile(ctx, x)
+	options := deviation.Options{Calls: max(leastResponseCalls, responseCalls/g.Agents()), Typical: deviation.Typical(x)}
+	responses := make([]Response, g.Agents())
+	for i := range responses {
+		lo, hi := g.Span(i)
+		u, err := profile.Agent(i)
+		if err == nil {
+			responses[i], err = respond(ctx, u, x[lo:hi], options)
+		}
+		if ctx.Err() != nil {
+			return nil, fmt.Errorf("game: %w", ctx.Err())
+		}
+		if _, blamed := errors.AsType[*FuncError](err); err != nil && !blamed {
+			err = &FuncError{Agent: i, Err: err}
+		}
+		if err != nil {
+			return nil, fmt.Errorf("game: %w", err)
+		}
 	}
 	return responses, nil
 }
 
-func (g *Game) bestResponses(ctx context.Context, x []float64) ([]Response, error) {
-	alone := newDeviation(g.m, x)
-	responses := make([]Response, g.Agents())
-	// Each agent's part of the copy changes while it responds.
-	return responses, g.eachAgent(ctx, slices.Clone(x), func(w *work, i int, own, others []float64) error {
-		rows, err := alone.rows(i)
-		if err != nil {
-			return err
-		}
-		p := &solver.Problem{Local: g.m.Local.Restrict(g.Span(i)), Shared: alone.shared(i), Rows: rows, Starts: []int{0, len(own)}}
-		responses[i], err = g.respond(w, p, own, others)
-		return err
-	})
-}
-
 const (
+	// responseCalls is what the search may take for all agents together, and leastResponseCalls for each.
+	responseCalls      = 1 << 14
+	leastResponseCalls = 128
 	// responseTolerance is a tenth of Solve's, so that a gain at its answer is not the check's own error.
 	responseTolerance = 1e-9
 	// costResolution is the share of a cost below which a difference of two costs has too few digits.
@@ -73,74 +74,114 @@ const (
 	envelopeStep = 1e-6
 )
 
-// respond solves an agent's problem, which has all but its gradient.
-func (g *Game) respond(w *work, p *solver.Problem, own, others []float64) (Response, error) {
-	i := w.agent
-	start := slices.Clone(own)
-	lo, hi := g.Span(i)
-	// move lets the agent see y in place of its decision.
-	var sums []float64
-	if g.m.Group != nil && !g.costs.takesAverage() {
-		for _, group := range g.m.Group[lo:hi] {
-			sums = append(sums, others[group])
-		}
-	}
-	move := func(y []float64) {
-		copy(own, y)
-		for j, sum := range sums {
-			others[g.m.Group[lo+j]] = sum + (y[j] - start[j])
-		}
-	}
-	defer move(start)
-	gradient := func(dst, y []float64) error {
-		move(y)
-		return g.costs.gradient(w, i, dst, own, others, &expectation)
-	}
-	cost := func(y []float64) (float64, error) {
-		move(y)
-		return g.costs.cost(w, i, own, others)
-	}
-	if b, ok := g.costs.(*builtin); ok {
-		origin := make([]float64, len(own))
-		p.Affine = &model.Affine{Matrix: b.ownBlock(i), Offset: make([]float64, len(own))}
-		if err := gradient(p.Affine.Offset, origin); err != nil {
-			return Response{}, err
-		}
-	} else {
-		p.Gradient = gradient
-	}
-	return bestResponse(w.ctx, p, start, cost, true)
+// A responder finds one agent's best response.
+type responder struct {
+	*model.Unilateral
+	ctx     context.Context
+	problem *solver.Problem
 }
 
-// bestResponse solves an agent's whole problem from its decision. If the cost is exact, p has its gradient.
-func bestResponse(ctx context.Context, p *solver.Problem, start []float64, costAt func(y []float64) (float64, error), exact bool) (Response, error) {
-	cost, err := costAt(start)
-	if errors.Is(err, errNoCost) {
-		cost = math.NaN()
-	} else if err != nil {
+// respond solves an agent's problem by Newton's method, from the best decision that a search finds.
+func respond(ctx context.Context, u *model.Unilateral, own []float64, o deviation.Options) (Response, error) {
+	r := responder{Unilateral: u, ctx: ctx}
+	r.problem = &solver.Problem{Local: u.Local, Shared: u.Shared, Rows: u.Rows, Starts: []int{0, len(own)}, Gradient: u.Gradient}
+	cost, err := r.cost(own)
+	if err == nil && u.Hessian != nil {
+		r.problem.Gradient = nil
+		r.problem.Affine = &model.Affine{Matrix: u.Hessian, Offset: make([]float64, len(own))}
+		err = u.Gradient(r.problem.Affine.Offset, make([]float64, len(own)))
+	}
+	if err != nil {
 		return Response{}, err
 	}
+	response := Response{Cost: cost + penalty(&u.Local.Box, own)}
+
+	// The search must start in the local sets, and own may lie outside them.
+	start := make([]float64, len(own))
+	if err := u.Local.Project(start, own, 0); err != nil {
+		return Response{}, err
+	}
+	found := deviation.Search(ctx, u, start, o)
+	if !found.NotConvex && !found.Endless {
+		response.X, response.Gain, err = r.descend(own, found.X)
+		response.Gain = max(0, response.Gain)
+		return response, err
+	}
+	if response.Gain, err = r.fall(own, start); err != nil {
+		return Response{}, err
+	}
+	response.X, response.Gain, err = r.finish(start, found, response.Gain)
+	return response, err
+}
+
+// finish returns the response of an agent whose cost is not convex or has no minimum,
+// given what a search from start has found, and the gain on the way to start.
+func (r responder) finish(start []float64, found deviation.Result, gain float64) ([]float64, float64, error) {
+	switch {
+	case found.Unbounded:
+		return found.X, math.Inf(1), nil
+	case found.X != nil:
+		start = found.X
+		gain += found.Gain
+	}
+	if found.Endless {
+		return start, max(0, gain), nil
+	}
+	// Newton's method may also end on a maximum, or on a flat tail.
+	polished, more, err := r.descend(start, nil)
+	if more >= 0 && more < math.Inf(1) || more == math.Inf(1) && r.Hessian != nil {
+		return polished, max(0, gain+more), err
+	}
+	return start, max(0, gain), err
+}
+
+// cost returns NaN if the agent has no cost func.
+func (r responder) cost(y []float64) (float64, error) {
+	cost, err := r.Cost(y)
+	if errors.Is(err, errNoCost) {
+		return math.NaN(), nil
+	}
+	return cost, err
+}
+
+// descend solves the agent's problem from a guess, which may be nil. It returns the
+// solution and the gain from own to there, which is NaN if there is no solution.
+func (r responder) descend(own, guess []float64) (x []float64, gain float64, err error) {
+	if guess == nil {
+		guess = own
+	}
 	// One worker, since the gradient moves the agent's part of x.
-	s, err := solver.Solve(ctx, p, solver.Options{Tolerance: responseTolerance, Start: start, Workers: 1})
-	r := Response{Cost: cost + penalty(&p.Local.Box, start), X: s.X, Gain: math.NaN()}
+	s, err := solver.Solve(r.ctx, r.problem, solver.Options{Tolerance: responseTolerance, Start: guess, Workers: 1})
 	switch {
 	case err != nil:
 	case s.Status == solver.Diverged || s.Status == solver.Unbounded:
-		r.Gain = math.Inf(1)
+		return s.X, math.Inf(1), nil
 	case s.Status == solver.Converged:
-		var smooth, local float64
-		smooth, local, err = descent(p, start, s.X)
-		if err == nil && exact && !math.IsNaN(cost) {
-			// The costs themselves are better where the gradient is steep, unless their difference is lost in them.
-			var after float64
-			after, err = costAt(s.X)
-			if math.Abs(cost-after) > costResolution*math.Abs(cost) {
-				smooth = cost - after
-			}
-		}
-		r.Gain = max(0, smooth+local)
+		gain, err = r.fall(own, s.X)
+		return s.X, gain, err
 	}
-	return r, err
+	return s.X, math.NaN(), err
+}
+
+// fall returns how far the cost falls from one decision to another.
+func (r responder) fall(from, to []float64) (float64, error) {
+	if slices.Equal(from, to) {
+		return 0, nil
+	}
+	smooth, local, err := descent(r.problem, from, to)
+	if err != nil || r.Approximate {
+		return smooth + local, err
+	}
+	before, err := r.cost(from)
+	if err != nil {
+		return 0, err
+	}
+	after, err := r.cost(to)
+	// The costs themselves are better where the gradient is steep, unless their difference is lost in them.
+	if math.Abs(before-after) > costResolution*math.Abs(before) {
+		smooth = before - after
+	}
+	return smooth + local, err
 }
 
 func penalty(b *box.Box, x []float64) (sum float64) {

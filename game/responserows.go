@@ -7,9 +7,9 @@ import (
 	"github.com/sgne-go/sgne/internal/model"
 )
 
-// A deviation states the constraints that an agent faces if it alone moves from x.
+// A standpoint states the constraints that an agent faces if it alone moves from x.
 // Each is relaxed as far as x violates it, so that staying put is feasible.
-type deviation struct {
+type standpoint struct {
 	m *model.Game
 	x []float64
 	// sum is Ax of the shared linear rows, as Accumulate gives it.
@@ -18,8 +18,8 @@ type deviation struct {
 	readers map[int][]model.Nonlinear
 }
 
-func newDeviation(m *model.Game, x []float64) *deviation {
-	d := &deviation{m: m.WithoutHugeRows(), x: x, sum: make([]float64, 2*len(m.Shared.B)), readers: map[int][]model.Nonlinear{}}
+func newStandpoint(m *model.Game, x []float64) *standpoint {
+	d := &standpoint{m: m.WithoutHugeRows(), x: x, sum: make([]float64, 2*len(m.Shared.B)), readers: map[int][]model.Nonlinear{}}
 	d.m.Shared.Accumulate(d.sum, x, 0)
 	for _, term := range m.Rows.NonlinearOf(model.NoOwner) {
 		for _, j := range term.Variables {
@@ -33,7 +33,7 @@ func newDeviation(m *model.Game, x []float64) *deviation {
 }
 
 // shared returns the shared linear rows that an agent is in, with the others' parts moved to the right.
-func (d *deviation) shared(agent int) *model.Shared {
+func (d *standpoint) shared(agent int) *model.Shared {
 	all := &d.m.Shared
 	lo, hi := d.m.Starts[agent], d.m.Starts[agent+1]
 	block := all.ByVariable.Slice(lo, hi)
@@ -57,7 +57,7 @@ func (d *deviation) shared(agent int) *model.Shared {
 
 // rows returns the agent's own rows and the shared nonlinear ones that it is in,
 // as those of a game in which it is the only agent.
-func (d *deviation) rows(agent int) (*model.Rows, error) {
+func (d *standpoint) rows(agent int) (*model.Rows, error) {
 	all := &d.m.Rows
 	lo, hi := d.m.Starts[agent], d.m.Starts[agent+1]
 	out := &model.Rows{Matrix: sparse.New(hi-lo, 0, 0)}

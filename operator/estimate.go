@@ -14,6 +14,7 @@ import (
 	"github.com/sgne-go/sgne/internal/base/kernel"
 	"github.com/sgne-go/sgne/internal/linalg/sparse"
 	"github.com/sgne-go/sgne/internal/linalg/spectrum"
+	"github.com/sgne-go/sgne/internal/solver/curvature"
 )
 
 // A Region says where to probe an operator. The zero value probes around the origin.
@@ -45,7 +46,8 @@ func (e *NotMonotoneError) Error() string {
 // can only flatter the operator: the true ℓ is no smaller and the true η no
 // larger. Up to 200 dimensions the probes include whole Jacobians, which makes
 // the constants of an affine map exact to about six digits. Points at which the
-// operator is not finite are passed over.
+// operator is not finite are passed over. The monotonicity is negative only if
+// [CheckMonotone] finds a pair of points that shows it.
 func Estimate(f Operator, r Region) (Constants, error) {
 	p, err := probe(f, r)
 	if err != nil {
@@ -59,8 +61,8 @@ func Estimate(f Operator, r Region) (Constants, error) {
 }
 
 // CheckMonotone probes as [Estimate] does, and returns a [*NotMonotoneError]
-// with the worst pair of points if monotonicity fails at any. A nil error is
-// evidence, not proof.
+// with the worst pair of points if monotonicity fails at any, beyond the noise
+// in the operator's values. A nil error is evidence, not proof.
 func CheckMonotone(f Operator, r Region) error {
 	p, err := probe(f, r)
 	if err != nil || p.worst == nil {
@@ -144,7 +146,10 @@ func probe(f Operator, r Region) (*prober, error) {
 			p.powerIteration(x, p.found.Lipschitz)
 		}
 	}
-	if math.Abs(p.found.Monotonicity) <= noise*p.found.Lipschitz {
+	switch {
+	case p.worst != nil:
+		p.found.Monotonicity = p.worstRatio
+	case p.found.Monotonicity <= noise*p.found.Lipschitz:
 		p.found.Monotonicity = 0
 	}
 	return p, nil
@@ -211,11 +216,20 @@ func (p *prober) compare(x, y []float64) (step, change []float64) {
 	if size > rounding/noise {
 		p.found.Cocoercivity = min(p.found.Cocoercivity, product/(size*size))
 	}
-	if product < -(noise*size+rounding)*length && ratio < p.worstRatio {
+	if product < -(noise*size+rounding)*length && ratio < p.worstRatio && p.confirms(x, y) {
 		p.worst = &NotMonotoneError{X: slices.Clone(x), Y: slices.Clone(y), Product: product}
 		p.worstRatio = ratio
 	}
 	return step, change
+}
+
+// confirms reports whether a pair is not monotone beyond the noise that the operator has there.
+func (p *prober) confirms(x, y []float64) bool {
+	_, negative := curvature.Witness(func(dst, at []float64) error {
+		p.f.Apply(dst, at)
+		return nil
+	}, x, y)
+	return negative
 }
 
 // linearize probes the extreme directions of the Jacobian at x, which random

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"maps"
 	"math"
@@ -16,15 +17,18 @@ import (
 	"github.com/sgne-go/sgne/game/gamefile"
 	"github.com/sgne-go/sgne/internal/model"
 	"github.com/sgne-go/sgne/network"
+	"github.com/sgne-go/sgne/operator"
 )
 
 // jsonCheck is what check --json prints. Users script against its keys.
 type jsonCheck struct {
-	Agents         int           `json:"agents"`
-	Variables      int           `json:"variables"`
-	Constraints    int           `json:"constraints"`
-	OwnConstraints int           `json:"ownConstraints,omitempty"`
-	Monotonicity   number        `json:"monotonicity"`
+	Agents         int    `json:"agents"`
+	Variables      int    `json:"variables"`
+	Constraints    int    `json:"constraints"`
+	OwnConstraints int    `json:"ownConstraints,omitempty"`
+	Monotonicity   number `json:"monotonicity"`
+	// OnlyIfFeasible says that η is negative only off the feasible set.
+	OnlyIfFeasible bool          `json:"monotoneOnFeasibleSet,omitempty"`
 	Lipschitz      number        `json:"lipschitz"`
 	Cocoercivity   number        `json:"cocoercivity"`
 	Symmetric      bool          `json:"symmetric"`
@@ -35,6 +39,7 @@ type jsonCheck struct {
 	LambdaN        number        `json:"lambdaN"`
 	Methods        []jsonFit     `json:"methods"`
 	Point          *jsonPoint    `json:"point,omitempty"`
+	Warnings       []string      `json:"warnings,omitempty"`
 }
 
 type jsonFit struct {
@@ -107,6 +112,12 @@ func examine(ctx context.Context, f *gamefile.File) (*jsonCheck, error) {
 	for _, fit := range algorithms.Fits(g, constants) {
 		c.Methods = append(c.Methods, jsonFit(fit))
 	}
+	if c.OnlyIfFeasible, err = monotoneOnlyIfFeasible(ctx, g, constants); err != nil {
+		return nil, err
+	}
+	if warning := model.Of(g).Asymmetry(); warning != "" {
+		c.Warnings = append(c.Warnings, warning)
+	}
 	rows := &model.Of(g).Rows
 	c.OwnConstraints = len(rows.B) - rows.Shared()
 	conflict, err := g.Conflict(ctx)
@@ -125,6 +136,18 @@ func examine(ctx context.Context, f *gamefile.File) (*jsonCheck, error) {
 		c.OwnConflict[agent] = append(c.OwnConflict[agent], r-first)
 	}
 	return c, err
+}
+
+// monotoneOnlyIfFeasible reports whether η is negative, but no two feasible points show it.
+func monotoneOnlyIfFeasible(ctx context.Context, g *game.Game, c game.Constants) (bool, error) {
+	if c.Monotonicity >= 0 {
+		return false, nil
+	}
+	err := g.CheckMonotone(ctx, nil)
+	if _, found := errors.AsType[*operator.NotMonotoneError](err); found {
+		return false, nil
+	}
+	return true, err
 }
 
 // describeConflict names the first few rows of a conflict.
@@ -168,9 +191,12 @@ func examinePoint(ctx context.Context, g *game.Game, x, multipliers []float64) (
 
 func (c *jsonCheck) table(g *game.Game) string {
 	class := "monotone, but not strongly"
-	if c.Monotonicity > 0 {
+	switch {
+	case c.Monotonicity > 0:
 		class = "strongly monotone"
-	} else if c.Monotonicity < 0 {
+	case c.OnlyIfFeasible:
+		class = "but monotone on the feasible set"
+	case c.Monotonicity < 0:
 		class = "not monotone"
 	}
 	symmetric := "no"
@@ -199,6 +225,9 @@ func (c *jsonCheck) table(g *game.Game) string {
 		lines = append(lines, m.Method+"\t"+m.verdict())
 	}
 	text += "\n" + table(lines...)
+	for _, warning := range c.Warnings {
+		text += "\nwarning: " + warning + "\n"
+	}
 	p := c.Point
 	if p == nil {
 		return text

@@ -65,6 +65,10 @@ type Game struct {
 	Random, Known, Scenarios bool
 	// Drawn says that some batch mean has no exact law, so its samples must be drawn.
 	Drawn bool
+	// TakesAsGiven says that agents ignore some of their own effect, so that the own blocks of F's Jacobian are not their Hessians.
+	TakesAsGiven bool
+	// Differenced says that some gradient comes from finite differences.
+	Differenced bool
 	// Noise is the digest of the laws.
 	Noise Digest
 
@@ -76,6 +80,10 @@ type Game struct {
 	// DifferencingError, for a game of funcs, returns the largest error of a
 	// gradient that comes from finite differences.
 	DifferencingError func(ctx context.Context, x []float64) (agent int, size float64)
+	// Profile returns a copy of x from which the agents can deviate. The expectation must be known.
+	Profile func(ctx context.Context, x []float64) Profile
+	// FallsBetween reports whether fresh draws show ⟨F(x) − F(y), x − y⟩ to be negative beyond their sampling error.
+	FallsBetween func(ctx context.Context, x, y []float64) bool
 	// Covariance returns that of the error in the gradient at x that comes from
 	// having finitely many samples or scenarios.
 	Covariance func(ctx context.Context, x []float64) (*Covariance, error)

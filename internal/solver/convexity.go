@@ -1,156 +1,250 @@
 package solver
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"slices"
 
-	"github.com/sgne-go/sgne/internal/linalg/dense"
-	"github.com/sgne-go/sgne/internal/linalg/factor"
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/sgne-go/sgne/internal/base/parallel"
 	"github.com/sgne-go/sgne/internal/linalg/sparse"
-	"github.com/sgne-go/sgne/internal/linalg/spectrum"
+	"github.com/sgne-go/sgne/internal/model"
+	"github.com/sgne-go/sgne/internal/solver/curvature"
 	"github.com/sgne-go/sgne/internal/solver/kkt"
+	"github.com/sgne-go/sgne/internal/solver/region"
 )
 
-// Convexity reports whether F is monotone at a solution, and otherwise which is
-// the first agent whose cost is not convex in its own variables, or −1. It knows
-// neither if no Jacobian was formed, or if that is too large to test.
-func (s *Solution) Convexity(ctx context.Context) (monotone bool, concave int, known bool) {
-	f := s.form
-	if p := f.problem; p.Market != nil && p.Gradient == nil {
-		monotone, concave = marketConvexity(ctx, p)
-		return monotone, concave, true
+// A Witness is two feasible points with ⟨F(X) − F(Y), X − Y⟩ = Product < 0, beyond the error of F.
+type Witness struct {
+	X, Y    []float64
+	Product float64
+	// Agent is the only one whose variables differ, so that its cost is not convex in them, or −1.
+	Agent int
+}
+
+// Convexity is what the Jacobian of F shows.
+type Convexity struct {
+	// Witness is nil if there was none. One of a single agent is preferred.
+	Witness *Witness
+	// Tested says that the Jacobian could be had and factored.
+	Tested bool
+	// Proved says that F is affine, and that each agent's cost is convex on its feasible set.
+	Proved bool
+}
+
+// Convexity tests F at a solution and, if it has few variables and is given by funcs, at some other feasible points.
+func (s *Solution) Convexity(ctx context.Context, probe Probe) Convexity {
+	if s.form == nil {
+		return Convexity{}
 	}
-	if f.matrices == nil || f.standard.Scale.Point.X == nil {
-		return false, -1, false
+	return s.form.convexity(ctx, s.X, probe)
+}
+
+// Convexity is [Solution.Convexity] for the feasible points near one of the local sets.
+func (p *Problem) Convexity(ctx context.Context, x []float64, probe Probe) Convexity {
+	f, err := newForm(ctx, p, kkt.Options{Workers: parallel.Workers(0), MemoryLimit: DefaultMemoryLimit})
+	if err != nil {
+		return Convexity{}
 	}
-	jacobian, noise := *f.linear, exactNoise
-	if f.model != nil && f.model.jacobian != nil {
-		jacobian, noise = f.model.jacobianOfF(), differencingError
-	} else if f.model != nil {
-		jacobian = f.model.jacobianOfF()
+	return f.convexity(ctx, x, probe)
+}
+
+func (f *form) convexity(ctx context.Context, x []float64, probe Probe) Convexity {
+	p := f.problem
+	if k := p.Market; k != nil && p.Affine == nil && p.Gradient == nil && slices.Min(k.Diagonal) >= 0 && slices.Min(k.Weight) >= 0 {
+		return Convexity{Tested: true, Proved: true}
 	}
-	matrix := f.explicit(&jacobian)
-	if matrix == nil {
-		return false, -1, false
+	f, err := f.withMatrices(ctx)
+	if err != nil {
+		return Convexity{}
 	}
-	shift := make([]float64, matrix.Cols)
-	for j := range shift {
-		shift[j] = noise * f.standard.Scale.Value.X[j] / f.standard.Scale.Point.X[j]
+	w := &witnessSearch{form: f, Probe: probe, ctx: ctx, x: x}
+	if p.Gradient == nil {
+		return w.test(f.linear, x)
 	}
-	if definite, known := f.definite(ctx, matrix, shift, 0, matrix.Cols); definite || !known {
-		return definite, -1, known
+	var c Convexity
+	if m := f.model; m.exact != nil || m.jacobian != nil && m.jacobian.matrix != nil {
+		jacobian := f.model.jacobianOfF()
+		c = w.test(&jacobian, x)
+	} else {
+		c = w.testFuncs(w.near(x, nearShare))
 	}
-	starts := f.problem.Starts
-	for i := range len(starts) - 1 {
-		if definite, known := f.definite(ctx, matrix, shift, starts[i], starts[i+1]); known && !definite {
-			return false, i, true
+	for k := 0; k < otherPoints && p.Dim() <= fewVariables && c.Tested && c.Witness == nil; k++ {
+		c.Witness = w.testFuncs(w.scatter(uint64(k))).Witness
+	}
+	return c
+}
+
+// Funcs of fewVariables are also tested at otherPoints, which costs less than their solve.
+const (
+	fewVariables = 16
+	otherPoints  = 3
+)
+
+// A witnessSearch turns the negative curvature of a Jacobian into a witness.
+type witnessSearch struct {
+	*form
+	Probe
+	ctx context.Context
+	// x is the point around which the search runs.
+	x []float64
+
+	// These are made when they are first needed.
+	feasible *region.Region
+	middle   *region.Point
+}
+
+// testFuncs takes a Jacobian at a point, and tests it.
+func (w *witnessSearch) testFuncs(x []float64) Convexity {
+	m := w.newNonlinear(w.ctx)
+	copy(m.argument, x)
+	m.fillSums(m.argument)
+	var err error
+	if d := m.jacobian; d == nil {
+		m.exact, err = m.nearby(w.problem.Jacobian)
+	} else {
+		f := d.exact
+		if d.rough != nil {
+			f = d.rough
+		}
+		d.estimator.MaxCalls = min(maxCalls, w.Calls)
+		d.matrix, err = d.estimator.Estimate(w.ctx, f, m.argument, nil, w.sizesOf(x))
+	}
+	if err != nil {
+		return Convexity{}
+	}
+	jacobian := m.jacobianOfF()
+	return w.test(&jacobian, x)
+}
+
+// jacobianNoise is the error of a Jacobian from differences, as a rule. A larger one only wastes a search, since the funcs judge each witness.
+const jacobianNoise = 1e-6
+
+// test looks for a witness in the Jacobian at a point.
+func (w *witnessSearch) test(jacobian *kkt.Matrices, x []float64) Convexity {
+	affine := w.problem.Gradient == nil
+	provable := affine && !w.Game.TakesAsGiven
+	whole := &curvature.Form{
+		Direct: jacobian.Direct, Response: jacobian.Response, Sums: jacobian.Sums,
+		Error: curvature.Rounding, Workers: w.options.Workers, MemoryLimit: w.options.MemoryLimit,
+	}
+	switch typical := w.standard.Typical().X; {
+	case !affine:
+		whole.Error = jacobianNoise
+		whole.SetScale(w.sizesOf(x), nil)
+	case typical != nil:
+		whole.SetScale(typical, w.offset)
+	default:
+		whole.SetScale(w.sizesOf(x), w.offset)
+	}
+	if whole.PlainlySemidefinite(w.ctx) {
+		return Convexity{Tested: true, Proved: provable}
+	}
+
+	r := w.region()
+	equalities := curvature.Subspace{Moves: r.Movable, ByVariable: r.ByVariable, Holds: r.Equality}
+	joint, tested := whole.Negative(w.ctx, equalities)
+	c := Convexity{Tested: tested}
+	// A rival's row does not bind an agent, which may therefore have directions that the whole has not.
+	if joint == nil && tested && (len(w.problem.rows().B) == 0 || !w.severalAgents()) {
+		c.Proved = provable
+		return c
+	}
+	if w.Game.TakesAsGiven {
+		if joint != nil {
+			c.Witness = w.witness(whole, joint, x, false)
+		}
+		return c
+	}
+	own, ownTested := joint, tested
+	blocks := whole
+	if w.severalAgents() {
+		blocks = w.ownBlocks(whole)
+		own, ownTested = blocks.Negative(w.ctx, w.apart(equalities))
+	}
+	c.Proved = affine && ownTested && own == nil
+	if own != nil {
+		c.Witness = w.witness(blocks, own, x, true)
+	}
+	if c.Witness == nil && joint != nil && w.severalAgents() {
+		c.Witness = w.witness(whole, joint, x, false)
+	}
+	return c
+}
+
+func (w *witnessSearch) severalAgents() bool { return len(w.problem.Starts) > 2 }
+
+// sizesOf returns the sizes of a point's entries. One that is all but 0 says nothing of its size, and gets their mean.
+func (w *witnessSearch) sizesOf(x []float64) []float64 {
+	const leastShare = 1e-3
+	mean := cmp.Or(floats.Norm(x, 1)/float64(len(x)), 1)
+	bounds := &w.problem.Local.Box
+	sizes := make([]float64, len(x))
+	for j, v := range x {
+		sizes[j] = math.Abs(v)
+		if usual := min(mean, cmp.Or(bounds.Upper[j]-bounds.Lower[j], mean)); sizes[j] <= leastShare*usual {
+			sizes[j] = usual
 		}
 	}
-	return false, -1, true
+	return sizes
 }
 
-const (
-	// exactNoise is the negative curvature, relative to the scale, that rounding may give a monotone matrix.
-	exactNoise = 1e-11
-	// explicitEntries bounds the entries of a Jacobian with its aggregates multiplied out.
-	explicitEntries = 1 << 22
-	// denseShare is the share of a block's entries from which it is tested as a dense one.
-	denseShare = 0.1
-)
-
-// explicit returns the Jacobian as one matrix, or nil if that is too large.
-func (f *form) explicit(m *kkt.Matrices) *sparse.Matrix {
-	if m.Sums == nil {
-		return m.Direct
+// eachAgent calls f on each variable, with the range of its agent's.
+func (w *witnessSearch) eachAgent(f func(agent, j, lo, hi int)) {
+	starts := w.problem.Starts
+	for agent, hi := range starts[1:] {
+		for j := starts[agent]; j < hi; j++ {
+			f(agent, j, starts[agent], hi)
+		}
 	}
-	entries := 0
-	for _, g := range m.Response.Index {
-		entries += m.Sums.Start[g+1] - m.Sums.Start[g]
-	}
-	if entries > explicitEntries {
-		return nil
-	}
-	return sum(m.Direct, sparse.FromEntries(m.Direct.Cols, m.Direct.Cols, func(add func(i, j int, v float64)) {
-		m.Response.Each(func(i, g int, response float64) {
-			members, values := m.Sums.Row(g)
-			for e, j := range members {
-				add(i, int(j), response*values[e])
-			}
-		})
-	}))
 }
 
-// definite reports whether the block lo to hi of M + Mᵀ + diag(shift) is positive definite.
-func (f *form) definite(ctx context.Context, m *sparse.Matrix, shift []float64, lo, hi int) (definite, known bool) {
-	n := hi - lo
-	each := func(add func(i, j int, v float64)) {
-		for i := lo; i < hi; i++ {
-			index, values := m.Row(i)
-			for e, column := range index {
-				switch j := int(column); {
-				case j == i:
-					add(i-lo, j-lo, 2*values[e])
-				case j >= lo && j < hi:
-					add(max(i, j)-lo, min(i, j)-lo, values[e])
+// ownBlocks returns a form with only the entries that join two variables of one agent.
+func (w *witnessSearch) ownBlocks(whole *curvature.Form) *curvature.Form {
+	blocks := *whole
+	blocks.Response, blocks.Sums = nil, nil
+	n := whole.Direct.Cols
+	blocks.Direct = sparse.FromEntries(n, n, func(add func(i, j int, v float64)) {
+		w.eachAgent(func(_, i, lo, hi int) {
+			addWithin := func(m *sparse.Matrix, row int, multiple float64) {
+				index, values := model.RowWithin(m, row, lo, hi)
+				for e, j := range index {
+					add(i, int(j), multiple*values[e])
 				}
 			}
-		}
-	}
-	if float64(m.Start[hi]-m.Start[lo]) >= denseShare*float64(n)*float64(n) {
-		var block dense.Matrix
-		block.Reset(n, n)
-		each(func(i, j int, v float64) { block.Data[i*block.Stride+j] += v })
-		for i := range n {
-			block.Row(i)[i] += shift[lo+i]
-		}
-		return block.Cholesky(ctx, f.options.Workers), ctx.Err() == nil
-	}
-	if dominant(each, shift[lo:hi]) {
-		return true, true
-	}
-	lower := sparse.FromEntries(n, n, each)
-	analysis, err := factor.Analyze(ctx, lower, true)
-	if err != nil || analysis.Bytes() > f.options.MemoryLimit {
-		return false, false
-	}
-	pivots, _ := analysis.New(f.options.Workers).Factor(ctx, lower.Value, shift[lo:hi], make([]float64, n))
-	return pivots.WrongSign == 0, ctx.Err() == nil
-}
-
-// dominant reports whether each diagonal entry of a symmetric matrix outweighs the rest of its row.
-func dominant(each func(add func(i, j int, v float64)), shift []float64) bool {
-	margin := slices.Clone(shift)
-	each(func(i, j int, v float64) {
-		if i == j {
-			margin[i] += v
-			return
-		}
-		margin[i] -= math.Abs(v)
-		margin[j] -= math.Abs(v)
+			addWithin(whole.Direct, i, 1)
+			if whole.Sums != nil {
+				groups, responses := whole.Response.Row(i)
+				for e, g := range groups {
+					addWithin(whole.Sums, int(g), responses[e])
+				}
+			}
+		})
 	})
-	return slices.Min(margin) > 0
+	return &blocks
 }
 
-func marketConvexity(ctx context.Context, p *Problem) (monotone bool, concave int) {
-	k := p.Market
-	if slices.Min(k.Diagonal) >= 0 && slices.Min(k.Weight) >= 0 {
-		return true, -1
-	}
-	byGroup, weight := make([][]float64, len(k.Row)), make([]float64, len(k.Row))
-	monotone, concave = true, -1
-	for j, g := range p.Group {
-		byGroup[g] = append(byGroup[g], k.Diagonal[j])
-		weight[g] = k.Weight[j]
-		if concave < 0 && k.Diagonal[j]+k.Weight[j] < 0 {
-			after, _ := slices.BinarySearch(p.Starts, j+1)
-			concave = after - 1
+// apart returns the subspace in which each agent keeps, all by itself, the held rows that bind it.
+func (w *witnessSearch) apart(s curvature.Subspace) curvature.Subspace {
+	type part struct{ agent, number int }
+	parts := slices.Repeat([]part{{agent: -1}}, s.ByVariable.Cols)
+	owner := w.region().Owner
+	var entries []sparseEntry
+	count := 0
+	w.eachAgent(func(agent, j, _, _ int) {
+		rows, values := s.ByVariable.Row(j)
+		for e, row := range rows {
+			if !s.Holds(int(row)) || owner[row] != model.NoOwner && int(owner[row]) != agent {
+				continue
+			}
+			if parts[row].agent != agent {
+				parts[row] = part{agent, count}
+				count++
+			}
+			entries = append(entries, sparseEntry{j, parts[row].number, values[e]})
 		}
-	}
-	for g, diagonal := range byGroup {
-		if len(diagonal) > 0 {
-			monotone = monotone && spectrum.OfSymmetric(spectrum.RankOne(ctx, diagonal, weight[g])).Monotonicity >= 0
-		}
-	}
-	return monotone, concave
+	})
+	return curvature.Subspace{Moves: s.Moves, ByVariable: fromEntries(w.problem.Dim(), count, entries), Holds: func(int) bool { return true }}
 }

@@ -48,6 +48,7 @@ func newForm(ctx context.Context, p *Problem, o kkt.Options) (*form, error) {
 	f.standard.Chunks.Workers = o.Workers
 	if p.Gradient != nil || len(f.rows.curves) > 0 {
 		f.model = f.newNonlinear(ctx)
+		f.standard.Differenced = p.Differenced
 		f.standard.Model, f.standard.Offset = f.model, kkt.Point{}
 	}
 	return f, nil

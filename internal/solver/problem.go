@@ -47,6 +47,8 @@ type Problem struct {
 	Aggregated func(dst, x, sums []float64) error
 	// Jacobian, if set, is the exact one of Gradient. The problem has no other aggregates then.
 	Jacobian func(x []float64) (*model.Jacobian, error)
+	// Differenced says that Gradient comes from finite differences, and so has more error than rounding gives.
+	Differenced bool
 	// Subsample, if set, has cheaper funcs whose Jacobian is nearly the same.
 	Subsample *Problem
 }

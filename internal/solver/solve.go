@@ -64,6 +64,8 @@ type Solution struct {
 	Iterations int
 	// Certificate is set with the statuses Infeasible and Unbounded.
 	Certificate *Certificate
+	// Origin is the point at which the methods began.
+	Origin []float64
 	// TooLarge, if set, is why no Jacobian was factored.
 	TooLarge error
 

@@ -13,6 +13,7 @@ import (
 func (r *run) findStart() error {
 	f, n := r.form, r.problem.Dim()
 	r.start = f.standard.NewPoint()
+	r.Origin = r.start.X
 	if r.Options.Multipliers != nil {
 		multipliers := make([]float64, r.problem.NumMultipliers())
 		copy(multipliers, r.Options.Multipliers)

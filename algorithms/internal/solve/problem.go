@@ -34,6 +34,7 @@ func problemOf(ctx context.Context, g *game.Game, workers int) (*solver.Problem,
 		return nil, err
 	}
 	p.Gradient = func(dst, x []float64) error { return oracle.Gradient(dst, x, 0) }
+	p.Differenced = m.Differenced
 	if m.Group == nil {
 		return p, nil
 	}

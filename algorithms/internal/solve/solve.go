@@ -27,6 +27,9 @@ type Options struct {
 	// Report asks for one, and Sensitivities for its derivatives by parameters that the game has.
 	Report        bool
 	Sensitivities []string
+
+	// sampled is the game whose sample is being solved, if it is one.
+	sampled *model.Game
 }
 
 // An Answer is a solution with what the game adds to it.
@@ -98,7 +101,7 @@ func solveToPrecision(ctx context.Context, g *game.Game, o Options) (*Answer, er
 		}
 		iterations += a.Iterations
 		a.Iterations = iterations
-		if err != nil || a.Status != solver.Converged || o.StandardError == 0 {
+		if err != nil || a.Status != solver.Converged || a.Shortfall != "" || o.StandardError == 0 {
 			return a, err
 		}
 		if a.StandardErrors == nil {
@@ -134,12 +137,13 @@ func solveSample(ctx context.Context, g *game.Game, o Options, size int64) (*Ans
 		return nil, err
 	}
 	var subsample *game.Game
-	if m := model.Of(g); byFuncs(m) && m.Operator == nil && size >= 4*jacobianSamples {
+	if m := model.Of(g); byFuncs(m) && size >= 4*jacobianSamples {
 		sample.Size = jacobianSamples
 		if subsample, err = g.SampleAverage(ctx, sample); err != nil {
 			return nil, err
 		}
 	}
+	o.sampled = model.Of(g)
 	a, err := solveMean(ctx, mean, subsample, o, true)
 	if a == nil {
 		return nil, err
@@ -155,27 +159,23 @@ func solveSample(ctx context.Context, g *game.Game, o Options, size int64) (*Ans
 func solveMean(ctx context.Context, g, subsample *game.Game, o Options, uncertain bool) (*Answer, error) {
 	m := model.Of(g)
 	p, err := problemOf(ctx, g, o.Workers)
-	if err == nil && subsample != nil {
+	if err == nil && subsample != nil && m.Operator == nil {
 		p.Subsample, err = problemOf(ctx, subsample, o.Workers)
 	}
 	if err != nil {
 		return nil, err
 	}
-	s, err := solver.Solve(ctx, p, o.Options)
-	a := &Answer{Solution: s, solved: m}
-	if err != nil || s.Status == solver.Infeasible {
+	a := &Answer{solved: m}
+	v := newVerdict(ctx, a, p, subsample, o)
+	if earned, err := v.solve(); !earned {
 		return a, err
-	}
-	a.review(ctx, g, o.Tolerance)
-	if s.Status != solver.Converged {
-		return a, nil
 	}
 	if m.Selection != nil {
 		if uncertain && !m.Random {
 			a.warn("a sample can break the tie between equilibria, so the selection may differ from the expected game's")
 		}
-		if err := a.selectBest(ctx, p, m, o.Options); err != nil {
-			return a, err
+		if err := a.selectBest(ctx, p, m, o.Options); err != nil || !v.stillHolds() {
+			return a, cmp.Or(err, ctx.Err())
 		}
 	}
 	if uncertain {

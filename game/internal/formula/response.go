@@ -17,6 +17,8 @@ type Deviations struct {
 	w       *worker
 	base    []float64
 	byClass map[*part]*deviation
+	// last is the agent whose problem was made last.
+	last int
 }
 
 // A deviation is the nodes of a class as its members see them then.
@@ -28,6 +30,7 @@ type deviation struct {
 	rows        []rows
 	terms       []*term
 	exactlyCost bool
+	convex      bool
 }
 
 // A Response is an agent's problem in its own variables, but for its bounds and for the model's Shared.
@@ -40,6 +43,11 @@ type Response struct {
 	Cost     func(y []float64) (float64, error)
 	// Sampled says that the cost is the mean of a sample whose gradient is not quite the one given.
 	Sampled bool
+}
+
+// HasGiven reports whether some agent takes a part of its cost as given.
+func (f *Form) HasGiven() bool {
+	return slices.ContainsFunc(f.parts, func(p *part) bool { return p.cost.HasGiven() })
 }
 
 // Deviations returns those from x.
@@ -59,6 +67,7 @@ func (d *Deviations) ofClass(p *part) (*deviation, error) {
 	return v, d.in.derive(func(g *expr.Graph) {
 		deviated := g.Deviation(p.members)
 		v.cost = deviated(g.Mean(p.cost))
+		v.convex = expr.Convex(v.cost)
 		v.exactlyCost = d.in.sample.Mode != sampler.Mean ||
 			!slices.ContainsFunc(expr.Expectations(v.cost), func(e expr.Expectation) bool { return !d.in.known(e) })
 		affine := true
@@ -81,6 +90,12 @@ func (d *Deviations) ofClass(p *part) (*deviation, error) {
 	})
 }
 
+// Convex reports whether the form of an agent's cost proves it convex in the agent's own variables.
+func (d *Deviations) Convex(agent int) bool {
+	v, err := d.ofClass(d.in.parts[d.in.classOf[agent]])
+	return err == nil && v.convex
+}
+
 // Of returns the problem of an agent.
 func (d *Deviations) Of(agent int) (_ *Response, err error) {
 	defer catch(&err)
@@ -90,8 +105,9 @@ func (d *Deviations) Of(agent int) (_ *Response, err error) {
 	}
 	w, starts, member := d.w, d.in.model.Starts, int(d.in.memberOf[agent])
 	lo, hi := starts[agent], starts[agent+1]
-	// Agents take their turns in order, and the last one may not have come back.
-	copy(w.room()[starts[max(0, agent-1)]:hi], d.base[starts[max(0, agent-1)]:])
+	// The last agent may not have come back.
+	copy(w.room()[starts[d.last]:starts[d.last+1]], d.base[starts[d.last]:])
+	d.last = agent
 	moveTo := func(y []float64) {
 		if !slices.Equal(y, w.x[lo:hi]) {
 			copy(w.room()[lo:hi], y)

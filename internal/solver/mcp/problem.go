@@ -31,6 +31,8 @@ type Problem struct {
 	Model Model
 	// Chunks shares the long loops among workers.
 	Chunks kkt.Chunks
+	// Differenced says that the model's F comes from finite differences.
+	Differenced bool
 	// Solvable says that a solution is known to exist, however far out.
 	Solvable bool
 

@@ -10,6 +10,8 @@ import (
 const (
 	// rounding is the error of a sum, relative to its terms, that counts as exact: 32 rounding errors.
 	rounding = 0x1p-48
+	// differencedRounding is that of a difference quotient, which divides the rounding of a cost by a short step.
+	differencedRounding = 0x1p-40
 	// runaway is the growth beyond which a small residual proves nothing. Far enough
 	// out, the data is lost in the rounding of the other terms.
 	runaway = 1e8
@@ -65,9 +67,12 @@ func (p *Problem) within(at, value kkt.Point, limit float64) bool {
 // roundingError returns the largest residual that rounding accounts for at a point.
 // It returns 0 if some entry is above both the tolerance and its own rounding error.
 func (p *Problem) roundingError(at, value kkt.Point, tolerance float64) (largest float64) {
-	terms := p.terms(at)
+	terms, ofGradient := p.terms(at), rounding
+	if p.Differenced {
+		ofGradient = differencedRounding
+	}
 	for j, x := range at.X {
-		allowed := rounding * (terms.X[j] + p.Cost(j) + math.Abs(x))
+		allowed := ofGradient*(terms.X[j]+p.Cost(j)) + rounding*math.Abs(x)
 		if !(p.variableResidual(j, x, value.X[j]) <= max(allowed, tolerance)) {
 			return 0
 		}
