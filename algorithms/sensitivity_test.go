@@ -158,3 +158,15 @@ func TestSensitivitiesOfARoadNetwork(t *testing.T) {
 	testutil.Close(t, []float64{1.0 / 3, -1.0 / 3}, entryOf(t, r, "load").Derivative["toll"], 1e-8)
 	assert.Contains(t, strings.Join(r.Warnings, "\n"), "derivatives of a.flow, a.balance, b.flow, b.balance are")
 }
+
+// The equilibrium is exact, but exp(demand/10) is lognormal, and is sampled.
+func TestReportErrorsOfASampledValueInAnExactGame(t *testing.T) {
+	r := reportOf(t, formulasFrom(t, strings.Replace(cappedFormulas, `"price":`, `"growth": "exp(demand / 10)", "price":`, 1)), algorithms.Settings{})
+	mean := math.Exp(2.02)
+	stderr := mean * math.Sqrt(math.Expm1(0.04)) / 100
+	growth := entryOf(t, r, "growth")
+	assert.InEpsilon(t, stderr, growth.StandardError[0], 0.03)
+	assert.InDelta(t, mean, growth.Value[0], 4*stderr)
+	assert.Equal(t, []float64{0}, entryOf(t, r, "north.objective").StandardError)
+	assert.Nil(t, r.StandardErrors)
+}

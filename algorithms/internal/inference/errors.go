@@ -36,6 +36,20 @@ func (a *Analysis) StandardErrors(ctx context.Context) (x, multipliers []float64
 	if err != nil {
 		return nil, nil, err
 	}
+	return a.errorsFrom(ctx, covariance)
+}
+
+// AddSampledValueErrors serves a solution that is exact. Its report still has standard
+// errors if it has a value whose expectation is not known, and so comes from a sample.
+func (a *Analysis) AddSampledValueErrors(ctx context.Context) error {
+	covariance, err := a.Report.Covariance(ctx, a.Solution.X)
+	if err == nil && covariance.Count > 0 {
+		_, _, err = a.errorsFrom(ctx, covariance)
+	}
+	return err
+}
+
+func (a *Analysis) errorsFrom(ctx context.Context, covariance *model.Covariance) (x, multipliers []float64, err error) {
 	if covariance.Observations < 2 {
 		a.Warn("there are no standard errors: one observation shows no spread")
 		return nil, nil, nil
