@@ -281,9 +281,6 @@ func TestSolvePublishedGamesWithOwnAndNonlinearRows(t *testing.T) {
 	} {
 		for _, withGradients := range []bool{true, false} {
 			t.Run(fmt.Sprintf("%s/gradients=%v", name, withGradients), func(t *testing.T) {
-				if name == "rows-of-two" && !withGradients {
-					t.Skip("the solver still fails on this one")
-				}
 				g := testutil.New(t, p.spec(withGradients))
 				r, err := algorithms.Solve(t.Context(), g, nil)
 				require.NoError(t, err)

@@ -8,6 +8,9 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/sgne-go/sgne/internal/base/kernel"
 	"github.com/sgne-go/sgne/internal/base/parallel"
 	"github.com/sgne-go/sgne/internal/solver/jacobian"
 	"github.com/sgne-go/sgne/internal/solver/kkt"
@@ -83,8 +86,6 @@ type run struct {
 	// settles is set for an auxiliary problem, which is known to have a solution. It
 	// reports whether a point of the standard form answers the question that was asked.
 	settles func(x, y []float64) bool
-	// ranAway says that the last attempt ended far beyond the size of the data.
-	ranAway bool
 
 	// start is the point of the standard form at which the methods begin.
 	start       kkt.Point
@@ -162,31 +163,42 @@ func (r *run) newton() error {
 	}
 	// Without totals, each market's active set is found in a few steps.
 	easy := f.linear == nil && len(r.problem.Local.Spans) == 0
-	if done, err := r.attempt(f.standard.Solve, warm || easy); done {
+	if done, err := r.attempt(f.standard.Solve, mcp.Settings{ActiveSetFirst: warm || easy}); done {
 		return err
 	}
 	found, terms := r.diagnose()
 	if found == refuted {
 		return nil
 	}
-	// The first attempt may have stopped at a point that seemed too far out.
-	f.standard.Solvable = found >= solvable && f.model == nil
-	if found == relaxed || found == solvable && r.ranAway {
-		if done, err := r.attemptAgain(f.standard.Solve, "now that there is known to be a solution"); done {
+	if found == relaxed {
+		if done, err := r.attemptAgain(f.standard.Solve, "with the rows relaxed within the tolerance"); done {
 			return err
 		}
 	}
-	if found >= solvable && len(terms) > 0 && f.model == nil {
-		f.rows.widen(terms, r.Tolerance)
-		if done, err := r.attemptAgain(f.standard.Solve, "with a little room in each row"); done {
-			return err
-		}
-	}
-	if done, err := r.attemptAgain(f.standard.Proximal, "by the proximal point method"); done || f.model == nil || r.Residual <= r.Tolerance {
+	if done, err := r.attemptAgain(f.standard.Proximal, "by the proximal point method"); done || r.Residual <= r.Tolerance {
 		return err
 	}
-	// A func with kinks has no Jacobian to speak of.
-	return r.lastResort()
+	monotone := f.matrices == nil || f.matrices.A == f.matrices.B
+	if monotone {
+		monotone, _, _ = r.Convexity(r.ctx)
+	}
+	if !monotone {
+		if done, err := r.multistart(); done {
+			return err
+		}
+	}
+	if f.model != nil {
+		// A func with kinks has no Jacobian to speak of.
+		return r.lastResort()
+	}
+	if found < solvable || !monotone {
+		return nil
+	}
+	// There is a solution, so it must be far out, or the rows leave no room.
+	f.standard.Solvable = true
+	f.rows.widen(terms, r.Tolerance)
+	_, err := r.attemptAgain(f.standard.Solve, "with no limit on the size of the solution, and a little room in each row")
+	return err
 }
 
 // diagnose finds whether the problem can have a solution. If so, it also returns the sizes of the rows' terms.
@@ -209,15 +221,46 @@ func (r *run) diagnose() (finding, []float64) {
 
 type method func(context.Context, kkt.Point, mcp.Settings, mcp.Monitor) (kkt.Point, mcp.Status, error)
 
+// multistart tries from random starts. In a problem that is not monotone, a path may
+// end at a point where the Jacobian is singular, while another leads to a solution.
+func (r *run) multistart() (done bool, err error) {
+	f, first := r.form, r.start
+	defer func() { r.start = first }()
+	sizes := slices.Clone(f.standard.Typical().X)
+	for k := 0; k < otherStarts && !done && sizes != nil; k++ {
+		r.start = first.Like()
+		kernel.Stream{Key: 1, ID: uint64(k)}.Normal(r.start.X, 0)
+		floats.Mul(r.start.X, sizes)
+		floats.Scale(startSpreads[k%len(startSpreads)], r.start.X)
+		floats.Add(r.start.X, first.X)
+		if err := f.domain.Confine(r.start.X); err != nil {
+			return true, err
+		}
+		r.logf("starting again, from a random point")
+		f.standard.ForgetScale()
+		done, err = r.attempt(f.standard.Solve, mcp.Settings{ActiveSetFirst: true, Scatter: uint64(k + 1)})
+		if r.Status == Diverged || undefined(err) {
+			r.Status, done = Stalled, false
+		}
+	}
+	return done, err
+}
+
+// otherStarts is the number of random starts, and startSpreads are their sizes, relative to the typical ones, in turn.
+const otherStarts = 12
+
+var startSpreads = []float64{1, 0.2, 4}
+
 func (r *run) attemptAgain(solve method, how string) (done bool, err error) {
 	r.logf("starting again, %s", how)
 	r.form.standard.ForgetScale()
-	return r.attempt(solve, false)
+	return r.attempt(solve, mcp.Settings{})
 }
 
 // attempt runs a method from the start, and reports whether that has ended the solve.
-func (r *run) attempt(solve method, activeSetFirst bool) (done bool, err error) {
-	settings := mcp.Settings{Tolerance: r.Tolerance, Strict: r.Strict, ActiveSetFirst: activeSetFirst, Sized: r.form.linear == nil}
+func (r *run) attempt(solve method, settings mcp.Settings) (done bool, err error) {
+	settings.Tolerance, settings.Strict = r.Tolerance, r.Strict
+	settings.Sized = r.form.linear == nil
 	last, status, err := solve(r.ctx, r.start, settings, r)
 	switch {
 	case status == mcp.Solved, status == mcp.Exact && (!r.Strict || r.Residual <= r.Tolerance):
@@ -228,7 +271,6 @@ func (r *run) attempt(solve method, activeSetFirst bool) (done bool, err error) 
 		r.Status = Diverged
 		r.refute()
 	}
-	r.ranAway = !r.form.standard.Credible(last)
 	if r.Status != Converged && r.Status != Rounding && !tooLarge(err) {
 		r.Offer(last, 0)
 	}

@@ -68,7 +68,7 @@ func (r *run) findDefined(start kkt.Point, origin []float64) (err error) {
 		}
 	}
 	for _, depth := range depths {
-		if err = try(f.domain.Inside(origin, depth)); !undefined(err) {
+		if err = try(r.tameInside(origin, depth)); !undefined(err) {
 			return err
 		}
 	}
@@ -81,4 +81,38 @@ func (r *run) findDefined(start kkt.Point, origin []float64) (err error) {
 		err = try(x)
 	}
 	return err
+}
+
+// A start is too deep if the funcs there are more than tameGrowth times as large as they are
+// at a depth shallower by the factor depthStep. A fourth power is not, but a steep exponential is.
+const (
+	tameGrowth = 2e4
+	depthStep  = 10
+	depthTries = 12
+)
+
+// tameInside returns a point inside the domain, at most at a depth, at which the funcs have not begun to explode.
+func (r *run) tameInside(origin []float64, depth float64) []float64 {
+	f := r.form
+	size := func(x []float64) (size float64) {
+		if f.model.evaluateFuncs(x) != nil {
+			return inf
+		}
+		for _, c := range f.rows.curves {
+			size = max(size, floats.Norm(c.gradient, inf))
+		}
+		return max(size, floats.Norm(f.model.gradient, inf))
+	}
+	first := f.domain.Inside(origin, depth)
+	deep, deepSize := first, size(first)
+	for range depthTries {
+		depth /= depthStep
+		shallow := f.domain.Inside(origin, depth)
+		shallowSize := size(shallow)
+		if deepSize < inf && (deepSize <= tameGrowth*shallowSize || shallowSize == 0) {
+			return deep
+		}
+		deep, deepSize = shallow, shallowSize
+	}
+	return first
 }

@@ -6,6 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/sgne-go/sgne/internal/base/box"
 	"github.com/sgne-go/sgne/internal/base/kernel"
 	"github.com/sgne-go/sgne/internal/linalg/sparse"
 	"github.com/sgne-go/sgne/internal/model"
@@ -232,9 +233,10 @@ func (s *stencil) call(f Func, dst []float64, variables []int32, steps []float64
 }
 
 func (s *stencil) move(point []float64, j int, step float64) {
-	point[j] += step
-	if pivot := s.pivot[j]; pivot >= 0 {
-		point[pivot] -= step
+	bounds := s.domain.Box
+	point[j] = box.Clip(point[j]+step, bounds.Lower[j], bounds.Upper[j])
+	if p := s.pivot[j]; p >= 0 {
+		point[p] = box.Clip(point[p]-step, bounds.Lower[p], bounds.Upper[p])
 	}
 }
 

@@ -178,6 +178,13 @@ func (s *search) polish(start kkt.Point, effort effort) bool {
 	return s.polishFrom(0, effort)
 }
 
+// polishStates is polish from the method's own point, with a first step on states that are
+// already set. The residual is a guess of the relative one.
+func (s *search) polishStates(residual float64) bool {
+	a := s.active
+	return s.ok(s.Evaluate(a.value, a.at)) && s.next() && s.polishStep(true, residual) && s.polishFrom(1, finishing)
+}
+
 // polishFrom is polish from the method's own point, after some steps.
 func (s *search) polishFrom(count int, effort effort) bool {
 	a := s.active

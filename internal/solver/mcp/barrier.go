@@ -34,7 +34,10 @@ type barrier struct {
 	// refreshed says that the Jacobian was just taken anew, at this iterate.
 	refreshed bool
 	// usual is the mean size of the variables of a nonlinear problem that start off their bounds.
-	usual float64
+	// They start at least inwardShare of their size from those.
+	usual, inwardShare float64
+	// merit is the energy of all errors of a nonlinear problem before the last step.
+	merit float64
 	// radius is how far each variable of a nonlinear problem may move, relative to its size.
 	radius []float64
 

@@ -24,8 +24,6 @@ const (
 	nullShare = 1e-7
 	// leastReturn is the relative size of a move that is worth making.
 	leastReturn = 0.1
-	// overshoot carries a move just past the constraint that blocks it, so that its state changes.
-	overshoot = 1 + 1e-9
 )
 
 // undoDrift moves a solution that is needlessly large along the solutions, toward the start.
@@ -43,17 +41,11 @@ func (s *search) undoDrift(start kkt.Point) {
 			return
 		}
 		solution, status := s.last.Clone(), s.status
-		next, ok := s.moveToward(start)
-		if !ok {
-			s.last.Set(solution)
-			return
-		}
-		if s.largestTerm(next) > (1-leastReturn)*size {
+		moved := s.moveToward(start)
+		if moved && s.largestTerm(s.active.at) > (1-leastReturn)*size {
 			misses++
 		}
-		s.follow(next)
-		s.setScale(next, s.level)
-		if !s.polish(next, finishing) {
+		if !moved || !s.polishStates(accurate) {
 			s.last.Set(solution)
 			s.status = status
 			return
@@ -66,15 +58,16 @@ func (p *Problem) largestTerm(at kkt.Point) float64 {
 	return max(floats.Norm(terms.X, inf), floats.Norm(terms.Y, inf))
 }
 
-// moveToward returns the point that the last one reaches on its way toward a target, within its face of the solutions.
-func (s *search) moveToward(target kkt.Point) (kkt.Point, bool) {
+// moveToward moves the last point toward a target within its face of the solutions, and changes
+// the state that stops it. It reports whether there was a move worth making.
+func (s *search) moveToward(target kkt.Point) bool {
 	a := s.active
 	if !s.next() || !s.ok(s.Evaluate(a.value, a.at)) {
-		return kkt.Point{}, false
+		return false
 	}
 	a.classify()
 	if !s.ok(a.factor(s.ctx)) {
-		return kkt.Point{}, false
+		return false
 	}
 	// Only the regularization answers this right-hand side, so the solution
 	// is the part of the way that lies in the null space of the equations.
@@ -86,29 +79,61 @@ func (s *search) moveToward(target kkt.Point) (kkt.Point, bool) {
 	}
 	s.linear.Solve(a.step)
 	if size := a.step.Norm(s.Scale.Point); !(size > leastReturn) || !a.step.Finite() {
-		return kkt.Point{}, false
+		return false
 	}
 	change := a.at.Like()
 	s.System.Apply(change, a.step)
-	next := a.at.Clone()
-	next.Add(min(1, overshoot*a.stepToChange(change)), a.step)
-	return next, true
+	stop := a.firstChange(change)
+	a.at.Add(stop.length, a.step)
+	if stop.length < 1 {
+		a.states[stop.index] = stop.state
+		if n := len(a.at.X); stop.index < n && stop.state == out {
+			a.at.X[stop.index] = stop.place
+		} else if stop.state == out {
+			a.at.Y[stop.index-n] = 0
+		}
+	}
+	s.follow(a.at)
+	s.setScale(a.at, s.level)
+	return true
 }
 
-// stepToChange returns how far the step, which changes the value as given, can go before a state changes.
-func (a *activeSet) stepToChange(change kkt.Point) float64 {
-	length := inf
-	// within shortens the step so that a quantity of some size stays in a range.
-	within := func(at, move, size, lower, upper float64) {
-		if math.Abs(move) > nullShare*size {
-			length = min(length, max(0, (lower-at)/move, (upper-at)/move))
+// A stateChange happens after a length of a step to the variable or row with an index among the states.
+type stateChange struct {
+	length float64
+	index  int
+	state  state
+	// place is the limit that is reached.
+	place float64
+}
+
+// firstChange returns the first change of a state along the step, which changes the value as given.
+// Its length is 1 if there is none.
+func (a *activeSet) firstChange(change kkt.Point) stateChange {
+	first := stateChange{length: 1}
+	// watch notes when a quantity of some size leaves a range, and the states that follow below and above it.
+	watch := func(index int, at, move, size, lower, upper float64, below, above state) {
+		next := stateChange{index: index, state: above, place: upper}
+		if move < 0 {
+			next.state, next.place = below, lower
+		}
+		next.length = max(0, (next.place-at)/move)
+		if math.Abs(move) > nullShare*size && next.length < first.length {
+			first = next
 		}
 	}
 	for j, x := range a.at.X {
 		lower, upper, l1 := a.Box.Entry(j)
 		if a.states[j] == out {
 			least, most := a.holding(j)
-			within(a.value.X[j], change.X[j], a.Scale.Value.X[j], least, most)
+			rising, falling := positive, positive
+			if l1 > 0 && x < 0 {
+				rising = negative
+			}
+			if l1 > 0 && x <= 0 {
+				falling = negative
+			}
+			watch(j, a.value.X[j], change.X[j], a.Scale.Value.X[j], least, most, rising, falling)
 			continue
 		}
 		if l1 > 0 && a.states[j] == positive {
@@ -116,15 +141,16 @@ func (a *activeSet) stepToChange(change kkt.Point) float64 {
 		} else if l1 > 0 {
 			upper = box.Clip(0, lower, upper)
 		}
-		within(x, a.step.X[j], a.Scale.Point.X[j], lower, upper)
+		watch(j, x, a.step.X[j], a.Scale.Point.X[j], lower, upper, out, out)
 	}
-	for r, state := range a.states[len(a.at.X):] {
-		switch {
+	n := len(a.at.X)
+	for r, state := range a.states[n:] {
+		switch sign := float64(state); {
 		case state == out:
-			within(a.value.Y[r], change.Y[r], a.Scale.Value.Y[r], a.Low[r], a.High[r])
+			watch(n+r, a.value.Y[r], change.Y[r], a.Scale.Value.Y[r], a.Low[r], a.High[r], negative, positive)
 		case a.Low[r] < a.High[r]:
-			within(float64(state)*a.at.Y[r], float64(state)*a.step.Y[r], a.Scale.Point.Y[r], 0, inf)
+			watch(n+r, sign*a.at.Y[r], sign*a.step.Y[r], a.Scale.Point.Y[r], 0, inf, out, out)
 		}
 	}
-	return length
+	return first
 }

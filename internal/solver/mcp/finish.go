@@ -41,5 +41,5 @@ func (b *barrier) finish(length float64) bool {
 			a.at.Y[r] = 0
 		}
 	}
-	return b.ok(b.Evaluate(a.value, a.at)) && b.next() && b.polishStep(true, b.mu/b.energy) && b.polishFrom(1, finishing)
+	return b.polishStates(b.mu / b.energy)
 }

@@ -66,7 +66,7 @@ func (s *search) interiorPoint(start kkt.Point) {
 			return
 		}
 
-		watch.see(progress)
+		watch.see(progress, b.merit)
 		if b.diverged() || len(b.bounds) > 0 && progress.Gap < leastGap || !s.next() {
 			break
 		}

@@ -148,6 +148,7 @@ func (b *barrier) newTrial() *trial {
 	}
 	gradients, rows := b.weightedInfeasibility(t.weights)
 	t.promise = gradients + rows + b.mu*float64(len(b.bounds))
+	b.merit = t.promise
 	return t
 }
 
@@ -180,5 +181,26 @@ func (t *trial) holdsAt(length float64) bool {
 			}
 		}
 	}
-	return missed <= modelError*length*t.promise+t.noise
+	return missed <= modelError*length*t.promise+t.noise && t.tame(t.barrier.value, t.value, t.slope, length)
+}
+
+// explosion is how many times its own size an entry of the value may miss the linear model by.
+// A sum of errors lets one entry go far if others are far larger, and an exponential is slow to come back.
+const explosion = 1000
+
+// tame reports whether no entry exploded on the way from one value to another, along a length of a linear change.
+func (p *Problem) tame(before, after, change kkt.Point, length float64) bool {
+	for part, terms := range p.Scale.Value.Parts() {
+		from, to, slope := before.Parts()[part], after.Parts()[part], change.Parts()[part]
+		for i, size := range terms {
+			size += math.Abs(from[i]) + math.Abs(length*slope[i])
+			if part == 1 {
+				size += p.Side(i)
+			}
+			if math.Abs(to[i]-from[i]-length*slope[i]) > explosion*size {
+				return false
+			}
+		}
+	}
+	return true
 }

@@ -84,13 +84,11 @@ func (p *Problem) follow(at kkt.Point) {
 // entry has outgrown its size. The level is their geometric mean, so that a few huge entries do not blunt the scale of the rest.
 func compareSizes(entries, typical, sizes []float64) (result [2]float64) {
 	typical, sizes = typical[:len(entries)], sizes[:len(entries)]
-	// The bits of a positive number grow as its logarithm does.
-	const perExponent = 1 << 52
 	least := int64(math.Log2(leastLevel))
 	var sum int64
 	for i, v := range entries {
 		v = math.Abs(v)
-		sum += max(least, int64(math.Float64bits(v)/perExponent)-int64(math.Float64bits(typical[i])/perExponent))
+		sum += max(least, exponent(v)-exponent(typical[i]))
 		if v > outgrown*sizes[i] {
 			result[1] = 1
 		}
@@ -98,6 +96,9 @@ func compareSizes(entries, typical, sizes []float64) (result [2]float64) {
 	result[0] = float64(sum)
 	return result
 }
+
+// exponent returns the binary exponent of a number that is not negative.
+func exponent(v float64) int64 { return int64(math.Float64bits(v)>>52) - 1023 }
 
 // setScale gives each entry its size at a point, but at least a level times its typical size.
 // The size of a value is that of its terms.

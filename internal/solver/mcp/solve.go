@@ -18,6 +18,8 @@ type Settings struct {
 	ActiveSetFirst bool
 	// Sized says that the system's estimate of the sizes needs no check by least squares.
 	Sized bool
+	// Scatter, unless it is 0, seeds random factors on the first duals, which lead along another path.
+	Scatter uint64
 }
 
 // A Monitor counts, sees and judges the iterates.

@@ -5,13 +5,14 @@ import (
 	"math"
 
 	"github.com/sgne-go/sgne/internal/base/box"
+	"github.com/sgne-go/sgne/internal/base/kernel"
 	"github.com/sgne-go/sgne/internal/solver/kkt"
 )
 
 func (s *search) newBarrier(start kkt.Point) *barrier {
 	n, m := len(start.X), len(start.Y)
 	// The two methods never run at once, so they share what neither keeps.
-	b := &barrier{search: s, at: start.Clone(), value: s.active.value, step: s.active.step, slack: make([]float64, m)}
+	b := &barrier{search: s, at: start.Clone(), value: s.active.value, step: s.active.step, slack: make([]float64, m), inwardShare: firstInwardShare}
 	count := 0
 	for j, lower := range s.Box.Lower {
 		upper := s.Box.Upper[j]
@@ -73,8 +74,13 @@ func (b *barrier) begin(start kkt.Point) bool {
 	if b.Model == nil {
 		return b.center(max(margin, 1), 1)
 	}
+	before, move, change := b.value.Clone(), start.Like(), start.Like()
 	for range startTries {
-		if b.center(margin, 1) {
+		b.moveInside(margin)
+		move.Set(b.at)
+		move.Add(-1, start)
+		b.System.Apply(change, move)
+		if b.ok(b.Evaluate(b.value, b.at)) && b.tame(before, b.value, change, 1) && b.center(max(margin, 1), 1) {
 			if b.weight.X == nil {
 				b.noteStart()
 			}
@@ -83,10 +89,11 @@ func (b *barrier) begin(start kkt.Point) bool {
 		if b.err != nil {
 			break
 		}
-		// The problem is not defined there, so go back toward the start.
-		b.at.Multiply(retreat)
-		b.at.Add(1-retreat, start)
+		// The problem is not defined there, or explodes, so go back toward the start.
+		b.at.Set(start)
+		b.at.Add(retreat, move)
 		margin *= retreat
+		b.inwardShare *= retreat
 	}
 	return false
 }
@@ -101,7 +108,6 @@ func (b *barrier) center(margin, dualMultiple float64) bool {
 	if _, err := b.Linearize(b.at, b.value, false); !b.ok(err) {
 		return false
 	}
-	margin = max(margin, 1)
 	b.placeSlacks(margin)
 	b.placeDuals(margin, dualMultiple)
 	return b.Model == nil || b.ok(b.Evaluate(b.value, b.at))
@@ -155,7 +161,7 @@ func (b *barrier) leastSquares() (violation float64, ok bool) {
 		return 0, true
 	}
 	b.at.Add(1, b.step)
-	if growth := b.at.Norm(sizes); growth > levelDrift {
+	if b.at.Norm(sizes) > levelDrift {
 		b.setScale(b.at, b.level)
 	}
 	for j, x := range b.at.X {
@@ -173,15 +179,14 @@ const (
 	rigid = 1e8
 )
 
-// inwardShare is the least distance from a bound at which a nonlinear problem starts,
+// firstInwardShare is the least distance from a bound at which a nonlinear problem starts,
 // relative to the size of the variable. It is small, since the start was chosen with care.
-const inwardShare = 0.05
+const firstInwardShare = 0.05
 
 // placeVariables moves each variable a margin, relative to its size, inside its bounds, and adds those.
 func (b *barrier) placeVariables(margin float64) {
 	if b.Model != nil {
-		b.moveInside(margin)
-		margin = 0
+		margin = 0 // moveInside has done that
 	}
 	b.bounds = b.bounds[:0]
 	negatives, kinks := len(b.at.X)+len(b.at.Y), b.kinks
@@ -207,7 +212,7 @@ func (b *barrier) inward(j int, margin float64) float64 {
 	if x := b.at.X[j]; x == 0 || x <= b.Box.Lower[j] || x >= b.Box.Upper[j] {
 		own = max(own, b.usual)
 	}
-	return max(margin*size, inwardShare*min(own, b.Box.Upper[j]-b.Box.Lower[j]))
+	return max(margin*size, b.inwardShare*min(own, b.Box.Upper[j]-b.Box.Lower[j]))
 }
 
 // moveInside moves the variables a margin inside their bounds, as far as the sets of the model allow.
@@ -254,7 +259,8 @@ func (b *barrier) placeSlacks(margin float64) {
 
 func (b *barrier) placeDuals(margin, multiple float64) {
 	n, m := len(b.at.X), len(b.at.Y)
-	var sum float64
+	// The mean is geometric, so that a few large columns do not push the rest far out.
+	var exponents int64
 	for _, side := range b.bounds {
 		var primal, dual float64
 		switch column := int(side.column); {
@@ -266,11 +272,18 @@ func (b *barrier) placeDuals(margin, multiple float64) {
 			j := b.kinks[column-n-m]
 			primal, dual = b.Scale.Point.X[j], b.Scale.Value.X[j]
 		}
-		sum += smaller(side.gap, margin*primal) * dual
+		exponents += exponent(smaller(side.gap, margin*primal) * dual)
 	}
-	mu := multiple * sum / float64(len(b.bounds))
+	mu := multiple * math.Exp2(float64(exponents)/float64(max(1, len(b.bounds)))+1)
 	for i := range b.bounds {
 		b.bounds[i].dual = mu / b.bounds[i].gap
+	}
+	if b.Scatter != 0 {
+		factors := make([]float64, len(b.bounds))
+		kernel.Stream{Key: b.Scatter}.Normal(factors, 0)
+		for i, logarithm := range factors {
+			b.bounds[i].dual *= math.Exp(logarithm)
+		}
 	}
 	clear(b.move)
 	b.step.Multiply(0)

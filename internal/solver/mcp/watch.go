@@ -17,18 +17,22 @@ const (
 
 // A progressWatch tells when the interior point method has stopped making progress.
 type progressWatch struct {
-	// least is the error when it last halved, idle steps ago.
-	least float64
+	// least and leastMerit are the error and the merit when they last halved, of which the later was idle steps ago.
+	least, leastMerit float64
 	idle  int
 	// length is a moving average of the steps' lengths.
 	length   float64
 	restarts int
 }
 
-func newProgressWatch() *progressWatch { return &progressWatch{least: inf, length: 1} }
+func newProgressWatch() *progressWatch { return &progressWatch{least: inf, leastMerit: inf, length: 1} }
 
-func (w *progressWatch) see(p Progress) {
+// see takes in an iterate. A nonlinear problem also has a merit, which falls with its scale while the relative error does not.
+func (w *progressWatch) see(p Progress, merit float64) {
 	w.idle++
+	if merit > 0 && merit < w.leastMerit/2 {
+		w.leastMerit, w.idle = merit, 0
+	}
 	if p.error() < w.least/2 {
 		w.least, w.idle = p.error(), 0
 	}
@@ -44,6 +48,6 @@ func (w *progressWatch) jammed(p Progress) bool {
 
 // restart forgets the progress so far, and returns the margin to start again with.
 func (w *progressWatch) restart() float64 {
-	*w = progressWatch{least: inf, length: 1, restarts: w.restarts + 1}
+	*w = progressWatch{least: inf, leastMerit: inf, length: 1, restarts: w.restarts + 1}
 	return math.Pow(restartMargin, float64(w.restarts))
 }
