@@ -259,7 +259,7 @@ func (b *barrier) placeSlacks(margin float64) {
 
 func (b *barrier) placeDuals(margin, multiple float64) {
 	n, m := len(b.at.X), len(b.at.Y)
-	// The mean is geometric, so that a few large columns do not push the rest far out.
+	var sum float64
 	var exponents int64
 	for _, side := range b.bounds {
 		var primal, dual float64
@@ -272,9 +272,13 @@ func (b *barrier) placeDuals(margin, multiple float64) {
 			j := b.kinks[column-n-m]
 			primal, dual = b.Scale.Point.X[j], b.Scale.Value.X[j]
 		}
-		exponents += exponent(smaller(side.gap, margin*primal) * dual)
+		product := smaller(side.gap, margin*primal) * dual
+		sum += product
+		exponents += exponent(product)
 	}
-	mu := multiple * math.Exp2(float64(exponents)/float64(max(1, len(b.bounds)))+1)
+	// The arithmetic mean lets a few large columns push the rest far out, and the geometric one leaves those jammed.
+	count := float64(max(1, len(b.bounds)))
+	mu := multiple * math.Sqrt(sum/count) * math.Exp2(float64(exponents)/count/2)
 	for i := range b.bounds {
 		b.bounds[i].dual = mu / b.bounds[i].gap
 	}
