@@ -149,17 +149,26 @@ func (l *loosening) problem(bounds box.Box, spans []model.Span, blame func(int, 
 	}
 }
 
+// auxiliaryRun returns the run of a problem that has a solution, on this one's budget.
+func (r *run) auxiliaryRun(p *Problem, settles func(kkt.Point, bool) bool) *run {
+	r.logged = ""
+	options := Options{Tolerance: min(r.Tolerance, auxiliaryTolerance), Workers: r.Workers, MemoryLimit: r.MemoryLimit}
+	return &run{Options: options, problem: p, budget: r.budget, settles: settles}
+}
+
 // solveAuxiliary returns the solution of a loosening and, if it proves that t is above zero, the proof.
 // It goes on until it has that, or a t that is negligible.
 func (r *run) solveAuxiliary(p *Problem, negligible float64) (*Solution, *farkas) {
-	aux := &run{problem: p, budget: r.budget}
-	aux.Options = Options{Tolerance: min(r.Tolerance, auxiliaryTolerance), Workers: r.Workers, MemoryLimit: r.MemoryLimit}
-	aux.settles = func(x, y []float64) bool {
-		return x[len(x)-1] <= negligible || aux.form.prove(x, y) != nil
-	}
-	err := aux.run()
-	r.logged = ""
-	if err != nil || aux.Bounds == nil {
+	var aux *run
+	aux = r.auxiliaryRun(p, func(at kkt.Point, solves bool) bool {
+		if solves && at.X[len(at.X)-1] <= negligible && aux.form.standard.Credible(at) {
+			return true
+		}
+		// A proof stands on its own, whatever the point.
+		proof := aux.form.prove(at.X, at.Y)
+		return proof != nil && (solves || proof.violation() > negligible)
+	})
+	if aux.run() != nil || aux.Status != Converged {
 		return nil, nil
 	}
 	return &aux.Solution, aux.form.prove(aux.X, aux.y)

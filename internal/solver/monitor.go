@@ -102,7 +102,7 @@ func (r *run) measure(at kkt.Point) (residual float64, ok bool) {
 
 // Offer implements mcp.Monitor. The solution keeps the point that is accepted, or else that of the least residual.
 func (r *run) Offer(at kkt.Point, limit float64) bool {
-	if !r.form.standard.Credible(at) {
+	if !r.auxiliary() && !r.form.standard.Credible(at) {
 		return false
 	}
 	residual, ok := r.measure(at)
@@ -110,7 +110,12 @@ func (r *run) Offer(at kkt.Point, limit float64) bool {
 		return false
 	}
 	r.record(residual)
-	accepted := residual <= limit && (r.settles == nil || r.settles(r.trial.x, at.Y))
+	accepted := residual <= limit
+	if r.auxiliary() {
+		if accepted = r.settles(kkt.Point{X: r.trial.x, Y: at.Y}, accepted); !accepted {
+			return false
+		}
+	}
 	if accepted || residual <= r.Residual || math.IsNaN(r.Residual) {
 		r.Residual = residual
 		r.y = append(r.y[:0], at.Y...)

@@ -83,9 +83,11 @@ type run struct {
 	Options
 	*budget
 	problem *Problem
-	// settles is set for an auxiliary problem, which is known to have a solution. It
-	// reports whether a point of the standard form answers the question that was asked.
-	settles func(x, y []float64) bool
+	// settles is set for an auxiliary problem, which is known to have a solution. It reports whether a
+	// point of the standard form, which may or may not solve it, answers the question that was asked.
+	settles func(at kkt.Point, solves bool) bool
+	// doubtful says that the best point is exact to rounding, but so large that this may hide a game with no solution.
+	doubtful bool
 
 	// start is the point of the standard form at which the methods begin.
 	start       kkt.Point
@@ -136,6 +138,9 @@ func (r *run) chooseMethod() error {
 		return err
 	}
 	err := r.newton()
+	if err == nil && (r.Status == Converged || r.Status == Rounding) {
+		r.undoDrift()
+	}
 	if tooLarge(err) {
 		r.TooLarge = err
 		r.logf("%v", err)
@@ -166,8 +171,17 @@ func (r *run) newton() error {
 	if done, err := r.attempt(f.standard.Solve, mcp.Settings{ActiveSetFirst: warm || easy}); done {
 		return err
 	}
+	if r.doubtful {
+		if r.undoDrift(); r.Status == Converged {
+			return nil
+		}
+	}
 	found, terms := r.diagnose()
 	if found == refuted {
+		return nil
+	}
+	if r.doubtful && found >= solvable && r.monotone() {
+		r.Status = r.exactStatus()
 		return nil
 	}
 	if found == relaxed {
@@ -178,10 +192,7 @@ func (r *run) newton() error {
 	if done, err := r.attemptAgain(f.standard.Proximal, "by the proximal point method"); done || r.Residual <= r.Tolerance {
 		return err
 	}
-	monotone := f.matrices == nil || f.matrices.A == f.matrices.B
-	if monotone {
-		monotone, _, _ = r.Convexity(r.ctx)
-	}
+	monotone := r.monotone()
 	if !monotone {
 		if done, err := r.multistart(); done {
 			return err
@@ -220,6 +231,23 @@ func (r *run) diagnose() (finding, []float64) {
 }
 
 type method func(context.Context, kkt.Point, mcp.Settings, mcp.Monitor) (kkt.Point, mcp.Status, error)
+
+// monotone reports whether the problem is known to be, at least around the last point.
+func (r *run) monotone() bool {
+	if r.ReadsRivals() {
+		return false
+	}
+	monotone, _, _ := r.Convexity(r.ctx)
+	return monotone
+}
+
+// exactStatus is the status of a point that is exact to rounding.
+func (r *run) exactStatus() Status {
+	if r.Strict {
+		return Rounding
+	}
+	return Converged
+}
 
 // multistart tries from random starts. In a problem that is not monotone, a path may
 // end at a point where the Jacobian is singular, while another leads to a solution.
@@ -262,17 +290,20 @@ func (r *run) attempt(solve method, settings mcp.Settings) (done bool, err error
 	settings.Tolerance, settings.Strict = r.Tolerance, r.Strict
 	settings.Sized = r.form.linear == nil
 	last, status, err := solve(r.ctx, r.start, settings, r)
+	r.doubtful = false
 	switch {
-	case status == mcp.Solved, status == mcp.Exact && (!r.Strict || r.Residual <= r.Tolerance):
+	case status == mcp.Solved, status == mcp.Exact && r.Residual <= r.Tolerance:
 		r.Status = Converged
+	case status == mcp.Exact && !r.auxiliary() && r.form.standard.Doubtful(last):
+		r.doubtful = true
 	case status == mcp.Exact:
-		r.Status = Rounding
+		r.Status = r.exactStatus()
 	case status == mcp.Diverged && r.form.model != nil:
 		r.Status = Diverged
 		r.refute()
 	}
-	if r.Status != Converged && r.Status != Rounding && !tooLarge(err) {
-		r.Offer(last, 0)
+	if status != mcp.Solved && status != mcp.Exact && !tooLarge(err) && r.Offer(last, 0) && r.auxiliary() {
+		r.Status = Converged
 	}
 	return err != nil || r.Status != Stalled || r.spent(), err
 }

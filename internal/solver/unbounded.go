@@ -49,7 +49,7 @@ func (r *run) findUnbounded(f *form) finding {
 		r.form.offset = c.relaxedOffset(s.X)
 		r.form.standard.Offset.X = r.form.offset
 		return relaxed
-	case s != nil && s.Status == Converged && s.X[c.variables] <= negligible:
+	case s != nil && s.X[c.variables] <= negligible:
 		return solvable
 	}
 	return undecided

@@ -52,7 +52,13 @@ func (a *Answer) selectBest(ctx context.Context, p *solver.Problem, m *model.Gam
 	if err != nil || first == 0 {
 		return err
 	}
-	best, err := s.extrapolate(first, joint)
+	var best *solver.Solution
+	if a.ReadsRivals() {
+		a.warn("an agent's constraint reads its rivals' variables, so the selected equilibrium is the best only among those near it")
+		best, err = s.descend()
+	} else {
+		best, err = s.extrapolate(first, joint)
+	}
 	switch {
 	case err != nil:
 		return err

@@ -81,7 +81,15 @@ func (p *Problem) Solve(ctx context.Context, start kkt.Point, settings Settings,
 	s := p.newSearch(ctx, start, settings, monitor)
 	if s.err == nil && !(s.ActiveSetFirst && s.polish(start, cold)) {
 		s.interiorPoint(start)
-		s.undoDrift(start)
+	}
+	return s.last, s.status, s.err
+}
+
+// Polish is Solve by the active-set method alone.
+func (p *Problem) Polish(ctx context.Context, start kkt.Point, settings Settings, monitor Monitor) (kkt.Point, Status, error) {
+	s := p.newSearch(ctx, start, settings, monitor)
+	if s.err == nil {
+		s.polish(start, cold)
 	}
 	return s.last, s.status, s.err
 }

@@ -15,6 +15,8 @@ const (
 	// runaway is the growth beyond which a small residual proves nothing. Far enough
 	// out, the data is lost in the rounding of the other terms.
 	runaway = 1e8
+	// excusable is the growth up to which rounding errors are negligible beside the data.
+	excusable = 1e4
 	// coupling allows for local sets, in whose prox the errors of several entries add up.
 	coupling = 8
 )
@@ -23,6 +25,9 @@ const (
 func (p *Problem) Credible(at kkt.Point) bool {
 	return p.Solvable || p.typical.X == nil || !p.outgrows(at, runaway)
 }
+
+// Doubtful reports whether a point that is exact to rounding is so large that it may yet be far from a solution.
+func (p *Problem) Doubtful(at kkt.Point) bool { return !p.Solvable && p.outgrows(at, excusable) }
 
 // terms returns the sizes of the terms that make up the value at a point, without the constants.
 func (p *Problem) terms(at kkt.Point) kkt.Point {

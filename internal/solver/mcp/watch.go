@@ -12,7 +12,7 @@ const (
 	jammedLength = 0.25
 	// It then starts again from where it is, restartMargin times further inside, at most mostRestarts times.
 	restartMargin = 100
-	mostRestarts  = 2
+	mostRestarts  = 3
 )
 
 // A progressWatch tells when the interior point method has stopped making progress.
@@ -43,7 +43,7 @@ func (w *progressWatch) stalled() bool { return w.idle > stallSteps || w.length 
 
 // jammed reports whether starting again would help.
 func (w *progressWatch) jammed(p Progress) bool {
-	return w.length < jammedLength && p.Infeasibility > max(p.Gap, closeEnough) && w.restarts < mostRestarts
+	return (w.length < jammedLength || w.stalled()) && p.Infeasibility > max(p.Gap, closeEnough) && w.restarts < mostRestarts
 }
 
 // restart forgets the progress so far, and returns the margin to start again with.
