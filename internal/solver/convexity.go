@@ -32,6 +32,8 @@ type Convexity struct {
 	Tested bool
 	// Proved says that F is affine, and that each agent's cost is convex on its feasible set.
 	Proved bool
+	// semidefinite says that the Jacobian is, along the equalities.
+	semidefinite bool
 }
 
 // Convexity tests F at a solution and, if it has few variables and is given by funcs, at some other feasible points.
@@ -54,7 +56,7 @@ func (p *Problem) Convexity(ctx context.Context, x []float64, probe Probe) Conve
 func (f *form) convexity(ctx context.Context, x []float64, probe Probe) Convexity {
 	p := f.problem
 	if k := p.Market; k != nil && p.Affine == nil && p.Gradient == nil && slices.Min(k.Diagonal) >= 0 && slices.Min(k.Weight) >= 0 {
-		return Convexity{Tested: true, Proved: true}
+		return Convexity{Tested: true, Proved: true, semidefinite: true}
 	}
 	f, err := f.withMatrices(ctx)
 	if err != nil {
@@ -71,7 +73,7 @@ func (f *form) convexity(ctx context.Context, x []float64, probe Probe) Convexit
 	} else {
 		c = w.testFuncs(w.near(x, nearShare))
 	}
-	for k := 0; k < otherPoints && p.Dim() <= fewVariables && c.Tested && c.Witness == nil; k++ {
+	for k := 0; k < otherPoints && probe.Game != nil && p.Dim() <= fewVariables && c.Tested && c.Witness == nil; k++ {
 		c.Witness = w.testFuncs(w.scatter(uint64(k))).Witness
 	}
 	return c
@@ -125,7 +127,7 @@ const jacobianNoise = 1e-6
 // test looks for a witness in the Jacobian at a point.
 func (w *witnessSearch) test(jacobian *kkt.Matrices, x []float64) Convexity {
 	affine := w.problem.Gradient == nil
-	provable := affine && !w.Game.TakesAsGiven
+	provable := affine && w.Game != nil && !w.Game.TakesAsGiven
 	whole := &curvature.Form{
 		Direct: jacobian.Direct, Response: jacobian.Response, Sums: jacobian.Sums,
 		Error: curvature.Rounding, Workers: w.options.Workers, MemoryLimit: w.options.MemoryLimit,
@@ -140,13 +142,16 @@ func (w *witnessSearch) test(jacobian *kkt.Matrices, x []float64) Convexity {
 		whole.SetScale(w.sizesOf(x), w.offset)
 	}
 	if whole.PlainlySemidefinite(w.ctx) {
-		return Convexity{Tested: true, Proved: provable}
+		return Convexity{Tested: true, Proved: provable, semidefinite: true}
 	}
 
 	r := w.region()
 	equalities := curvature.Subspace{Moves: r.Movable, ByVariable: r.ByVariable, Holds: r.Equality}
 	joint, tested := whole.Negative(w.ctx, equalities)
-	c := Convexity{Tested: tested}
+	c := Convexity{Tested: tested, semidefinite: tested && joint == nil}
+	if w.Game == nil {
+		return c
+	}
 	// A rival's row does not bind an agent, which may therefore have directions that the whole has not.
 	if joint == nil && tested && (len(w.problem.rows().B) == 0 || !w.severalAgents()) {
 		c.Proved = provable

@@ -12,6 +12,7 @@ import (
 // A Probe says how F is tested.
 type Probe struct {
 	// Game is the one whose F it is. Sampled is the game of which that is a sample, or nil.
+	// Without a Game no witness is sought.
 	Game, Sampled *model.Game
 	// Calls bounds those of the funcs for one Jacobian.
 	Calls int
