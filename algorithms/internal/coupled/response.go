@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/sgne-go/sgne/internal/base/box"
 	"github.com/sgne-go/sgne/internal/linalg/sparse"
@@ -23,13 +24,24 @@ const innerCost = 100
 func UseBestResponses(ctx context.Context, p *saddle.Problem, c *Coupling, alpha []float64) error {
 	m := c.game
 	var gradient ownGradient
+	// The closed form needs a step for each variable, which a set such as a polyhedron does not take.
+	ownSteps := !slices.ContainsFunc(m.Local.Spans, func(s model.Span) bool { return s.Term != nil })
 	switch {
 	case m.Market != nil:
 		curvature := func(j int) float64 { return m.Market.Diagonal[j] + m.Market.Weight[j] }
-		return useClosedForm(p, m, alpha, curvature, m.Market.Offset)
+		if ownSteps {
+			return useClosedForm(p, m, alpha, curvature, m.Market.Offset)
+		}
+		gradient = func(agent int, dst, y []float64) error {
+			for j, v := range y {
+				row := m.Starts[agent] + j
+				dst[j] = curvature(row)*v + m.Market.Offset[row]
+			}
+			return nil
+		}
 	case m.Affine != nil:
 		blocks, diagonal := ownBlocks(m)
-		if diagonal {
+		if diagonal && ownSteps {
 			curvature := func(j int) float64 { return m.Affine.Matrix.At(j, j) }
 			return useClosedForm(p, m, alpha, curvature, m.Affine.Offset)
 		}
