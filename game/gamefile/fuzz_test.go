@@ -17,10 +17,10 @@ import (
 )
 
 // largeSize matches a declared size that is legal, but too slow to build at every try.
-var largeSize = regexp.MustCompile(`"(size|sizes|rows)"\s*:[^"]*(\d{4}|[\d.]+[eEpP])`)
+var largeSize = regexp.MustCompile(`"(size|sizes|rows|columns)"\s*:[^"]*(\d{4}|[\d.]+[eEpP])`)
 
 func FuzzGame(f *testing.F) {
-	for _, name := range []string{"games/mixed", "games/selection", "games/duopoly", "games/two-player", "formats/game-1"} {
+	for _, name := range []string{"games/mixed", "games/selection", "games/duopoly", "games/two-player", "formats/game-1", "games/formulas/duopoly", "games/formulas/economy", "games/formulas/own-curved-rows"} {
 		seed, err := os.ReadFile(filepath.Join("..", "..", "testdata", name+".json"))
 		require.NoError(f, err)
 		f.Add(bytes.Join(bytes.Fields(seed), nil))

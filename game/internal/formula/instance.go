@@ -107,29 +107,31 @@ func (in *Instance) affine() bool {
 }
 
 // Gradients sets dst to those of the agents first up to last at x, averaged over a sample.
-func (in *Instance) Gradients(ctx context.Context, dst, x []float64, first, last int, s Sample, workers int) error {
+func (in *Instance) Gradients(ctx context.Context, dst, x []float64, first, last int, s Sample, workers int) (err error) {
+	defer catch(&err)
 	w := in.take(ctx, s, workers)
 	w.Set(expr.X, x)
-	err := w.evaluateFinite(dst, nil, selection{gradientOf, in.model.Starts, first, last})
+	err = w.evaluateFinite(dst, nil, selection{gradientOf, in.model.Starts, first, last})
 	w.giveBack()
 	return err
 }
 
 // GradientAtSums is Gradients for one agent that knows its own variables, and the sums of its groups.
-func (in *Instance) GradientAtSums(ctx context.Context, dst []float64, agent int, own, sums []float64, s Sample) error {
+func (in *Instance) GradientAtSums(ctx context.Context, dst []float64, agent int, own, sums []float64, s Sample) (err error) {
+	defer catch(&err)
 	w := in.take(ctx, s, 1)
 	copy(w.room()[in.model.Starts[agent]:], own)
 	for _, total := range in.totals {
 		sums = sums[copy(w.Pin(total), sums):]
 	}
-	err := w.evaluateFinite(dst, nil, selection{gradientOf, in.model.Starts, agent, agent + 1})
+	err = w.evaluateFinite(dst, nil, selection{gradientOf, in.model.Starts, agent, agent + 1})
 	w.giveBack()
 	return err
 }
 
 // operator is the model's Operator.
 func (in *Instance) operator(ctx context.Context, workers int) (_ *model.Operator, err error) {
-	defer model.Recover(distribution, &err)
+	defer catch(&err)
 	slopes, err := in.slopes()
 	if err != nil {
 		return nil, err
@@ -153,12 +155,12 @@ func (in *Instance) operator(ctx context.Context, workers int) (_ *model.Operato
 	}
 	return &model.Operator{
 		Gradient: func(dst, x []float64) (err error) {
-			defer model.Recover(distribution, &err)
+			defer catch(&err)
 			moveTo(x)
 			return w.evaluateFinite(dst, nil, in.everyone(gradientOf, in.model.Starts))
 		},
 		Jacobian: func(x []float64) (_ *model.Jacobian, err error) {
-			defer model.Recover(distribution, &err)
+			defer catch(&err)
 			moveTo(x)
 			all, sums, err := w.finiteJacobian(slopes)
 			if err != nil {
@@ -168,9 +170,6 @@ func (in *Instance) operator(ctx context.Context, workers int) (_ *model.Operato
 		},
 	}, nil
 }
-
-// distribution names the only func of a user's that formulas call.
-const distribution = "a distribution"
 
 // affineOperator returns the matrices and the offset of some affine nodes, with an entry for each variable.
 func (w *worker) affineOperator(slopes *stack, nodes func(*part) []*expr.Node) (*model.Operator, error) {

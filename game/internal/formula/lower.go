@@ -2,6 +2,7 @@ package formula
 
 import (
 	"context"
+	"math"
 	"slices"
 
 	"github.com/sgne-go/sgne/game/internal/formula/expr"
@@ -95,6 +96,9 @@ func (at placement) sign(c *constraint, side int) float64 {
 	return -1
 }
 
+// cancelled is the share of two multipliers below which their difference is the solver's error.
+const cancelled = 1e-7
+
 func (f *Form) lowerMultipliers(y, bounds []float64) []float64 {
 	if y == nil || !f.hides {
 		return y
@@ -117,6 +121,8 @@ func (f *Form) lowerMultipliers(y, bounds []float64) []float64 {
 			}
 			if bounds != nil {
 				held = bounds[f.model.Starts[agent]+at.sum.offset+t]
+			} else if math.Abs(held) <= cancelled*math.Abs(y[at.sum.rowAt+t]) {
+				held = 0
 			}
 			for side := range c.sides {
 				dst[side*c.size+t] = max(0, at.sign(c, side)*held)

@@ -105,6 +105,8 @@ func (l *law) takeApart(d sampler.Distribution, at int) sampler.Distribution {
 
 // A randomValue is one of the game, or one that each member of a class has.
 type randomValue struct {
+	place
+	name string
 	// laws has one for each member, or one for all.
 	laws []*law
 	// class is nil for the game's.
@@ -184,6 +186,13 @@ func (n *noise) pickRows(dst []float64, first int64) {
 	}
 }
 
+// blame, when deferred, names the random value whose distribution has panicked.
+func (v *randomValue) blame() {
+	if r := recover(); r != nil {
+		panic(v.error("random."+v.name, "%w", model.Panicked("the distribution", r)))
+	}
+}
+
 // Mean implements expr.Noise.
 func (n *noise) Mean(ctx context.Context, dst []float64, source, member int) error {
 	v := &n.randoms[source]
@@ -192,6 +201,7 @@ func (n *noise) Mean(ctx context.Context, dst []float64, source, member int) err
 		copy(dst, l.mean)
 		return nil
 	}
+	defer v.blame()
 	count, _ := n.Draws(false)
 	mode := n.Mode
 	if mode == sampler.Mean {
@@ -232,6 +242,7 @@ func (n *noise) averageCells(ctx context.Context, dst []float64, cells []cell) e
 func (n *noise) Draw(dst, scratch []float64, source, member int, first int64) {
 	v := &n.randoms[source]
 	l := v.law(member)
+	defer v.blame()
 	size := len(l.mean)
 	lanes := len(dst) / size
 	switch {

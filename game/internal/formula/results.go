@@ -66,7 +66,7 @@ func (r *Report) Values(ctx context.Context, dst, x []float64) (err error) {
 	if r.err != nil {
 		return r.err
 	}
-	defer model.Recover(distribution, &err)
+	defer catch(&err)
 	w := r.in.take(ctx, r.in.sample, 1)
 	w.Set(expr.X, x)
 	err = w.evaluate(dst, r.ofGame, r.in.everyone(r.valuesOf, r.starts))

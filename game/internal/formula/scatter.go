@@ -8,7 +8,6 @@ import (
 
 	"github.com/sgne-go/sgne/game/internal/formula/expr"
 	"github.com/sgne-go/sgne/internal/base/kernel"
-	"github.com/sgne-go/sgne/internal/model"
 	"github.com/sgne-go/sgne/sampler"
 )
 
@@ -35,7 +34,7 @@ const (
 
 // Scatter returns that at x, or nil if no mean errs. The report may be nil.
 func (in *Instance) Scatter(ctx context.Context, x []float64, report *Report) (_ *Scatter, err error) {
-	defer model.Recover(distribution, &err)
+	defer catch(&err)
 	roots := in.gradients()
 	if report != nil {
 		roots = append(roots, report.ofGame...)

@@ -154,7 +154,7 @@ func (c *compiler) parameter(s *scope, sym *symbol) value {
 func (c *compiler) random(s *scope, sym *symbol) value {
 	c.declaredAt(s, sym, "random")
 	laws := sym.from.randoms[sym.index].laws
-	v := randomValue{laws: laws, known: true, normal: true, stream: uint64(digestOf(sym.name))}
+	v := randomValue{place: sym.from.place, name: sym.name, laws: laws, known: true, normal: true, stream: uint64(digestOf(sym.name))}
 	if s.class != nil {
 		v.class = s.class.Class
 	}

@@ -12,7 +12,7 @@ import (
 
 // findStructure tells the model what the published schemes, and the solver's fast path, ask of a game.
 func (in *Instance) findStructure(ctx context.Context, m *model.Game, known bool) (err error) {
-	defer model.Recover(distribution, &err)
+	defer catch(&err)
 	w := in.take(ctx, in.sample, 1)
 	totals, group, err := in.findGroups(w)
 	if err != nil {
@@ -73,7 +73,9 @@ func (in *Instance) findGroups(w *worker) (totals []*expr.Node, group []int32, e
 		}
 		variables += len(p.inputs)
 	}
-	unsuited := func(total *expr.Node) bool { return total.Degree() > 1 || total.HasMean() || total.HasCumsum() }
+	unsuited := func(total *expr.Node) bool {
+		return total.Degree() > 1 || total.Random() || total.HasMean() || total.HasCumsum()
+	}
 	if totals == nil || slices.ContainsFunc(totals, unsuited) || len(expr.Inputs(totals...)) < variables {
 		return nil, nil, nil
 	}
@@ -257,7 +259,7 @@ func (in *Instance) findCoupling(w *worker, m *model.Game) error {
 		return nil
 	}
 	m.Coupled = &model.Coupled{Matrix: m.OffBlocks(matrix), Own: func(ctx context.Context, agent int, dst, y []float64) (err error) {
-		defer model.Recover(distribution, &err)
+		defer catch(&err)
 		lo, hi := m.Starts[agent], m.Starts[agent+1]
 		w := in.take(ctx, in.sample, 1)
 		copy(w.room()[lo:], y)
