@@ -11,10 +11,11 @@
 // [New] builds a [Game] from a definition. [Spec], [AggregativeSpec] and
 // [CoupledSpec] give the costs as funcs. [Cournot], [Aggregative] and [Quadratic]
 // give them as coefficients, which may be random, and keep their structure.
+// [Formulas] gives the whole game as text, from which exact derivatives follow.
 //
 // In a definition, a vector with a single value, or a distribution with a single
 // entry, fills its place; a distribution is then independent in each entry. Each
-// agent draws for itself.
+// agent draws for itself, but for the random values of a whole game of formulas.
 //
 // A Game is immutable and safe for concurrent use. Its funcs are called from
 // several goroutines at once, unless the workers are limited to one, and must

@@ -25,9 +25,11 @@ func (r *reader) formulas() game.Definition {
 		Quantities: r.namedFormulas(top.get("quantities")),
 		Shared:     r.namedFormulas(top.get("shared")),
 	}
+	sizes, variables := map[string]int{}, 0
 	for name, v := range r.named(top.get("types")) {
 		o := r.members(v, typeKeys...)
-		f.Types = append(f.Types, r.formulaAgent(name, &o))
+		t := r.formulaAgent(name, &o)
+		f.Types, sizes[name] = append(f.Types, t), countVariables(&t)
 	}
 	f.Agents = make([]game.FormulaAgent, 0, r.countAgents(top.get("agents"), 1))
 	for item := range r.items(top.get("agents")) {
@@ -37,12 +39,23 @@ func (r *reader) formulas() game.Definition {
 			a.Type = r.repeated(v)
 		}
 		f.Agents = append(f.Agents, a)
+		variables += sizes[a.Type] + countVariables(&a)
+		if variables > maxVariables {
+			r.fail(item, "%w: a game may have at most %d variables", ErrTooLarge, maxVariables)
+		}
 	}
 	if v := top.get("selection"); r.given(v) {
 		o := r.members(v, "quadratic?", "linear?")
 		f.Selection = &game.Selection{Quadratic: r.numbers(o.get("quadratic"), r.number), Linear: r.numbers(o.get("linear"), r.number)}
 	}
 	return f
+}
+
+func countVariables(a *game.FormulaAgent) (count int) {
+	for _, v := range a.Variables {
+		count += max(1, v.Size)
+	}
+	return count
 }
 
 func (r *reader) formulaAgent(name string, o *object) game.FormulaAgent {
@@ -254,4 +267,4 @@ func (r *reader) sizedRandom(v value) sampler.Distribution {
 }
 
 // maxRandomEntries bounds those that a few bytes can declare. Each takes room in every block of draws.
-const maxRandomEntries = 1 << 26
+const maxRandomEntries = 1 << 24

@@ -121,7 +121,7 @@ func TestFormulasPastALimitAreRefused(t *testing.T) {
 	}
 	const size = `"size": 2, "lower": 0}},` + "\n" + `  "maximize": "sum((price - cost) * q)"`
 	for _, change := range [][2]string{
-		{`"size": 2`, `"size": 1e8`},
+		{`"size": 2`, `"size": 2e7`},
 		{`"sd": 2`, `"sd": 2, "size": 1e8`},
 		{"cost) * q", "cost) * " + strings.Repeat("(", 200) + "q" + strings.Repeat(")", 200)},
 		{`"quantities": {`, `"quantities": {` + chain.String() + `"c3000": "1", `},

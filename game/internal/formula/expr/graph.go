@@ -98,12 +98,15 @@ func (g *Graph) add(n *Node) *Node {
 	if n.size > MaxNodeValues/n.class.Len() {
 		panic(tooLarge(g.Origin, "the term has %d entries for each of %d agents, and may have %d in all", n.size, n.class.Len(), MaxNodeValues))
 	}
-	g.values += n.size * n.class.Len()
+	if n.Random() {
+		// A block of draws takes room, and each member takes time.
+		g.values += n.size * max(minLanes, n.class.Len())
+		g.widest = max(g.widest, n.size)
+	} else {
+		g.values += n.size * n.class.Len()
+	}
 	if g.values > MaxValues {
 		panic(tooLarge(g.Origin, "the formulas and their derivatives expand to more than %d numbers", MaxValues))
-	}
-	if n.Random() {
-		g.widest = max(g.widest, n.size)
 	}
 	return n
 }
