@@ -75,7 +75,11 @@ func (r *run) diagnose() (finding, []float64) {
 
 // monotone reports whether the problem is known to be, at least around the last point.
 func (r *run) monotone() bool {
-	return !r.ReadsRivals() && r.Convexity(r.ctx, Probe{Calls: maxCalls}).semidefinite
+	x := r.best.x
+	if x == nil {
+		x = r.start.X
+	}
+	return !r.ReadsRivals() && r.form.convexity(r.ctx, x, Probe{Calls: maxCalls}).semidefinite
 }
 
 // multistart tries from random starts. In a problem that is not monotone, a path may
