@@ -209,6 +209,7 @@ func TestRunningSumsAsVariablesChangeNothing(t *testing.T) {
 		"negated":    {12, "", `"s": "-level >= 0 - cumsum(x) - room"`, ""},
 		"used twice": {12, "", `"low": "cumsum(x) >= -level", "high": "2 * (cumsum(x)) <= room"`, ""},
 		"shared":     {12, "", `"s": "-level <= cumsum(x) <= room"`, `"all": "total(cumsum(x)) <= 3.3"`},
+		"not convex": {12, "+ sum(x^4 + x^3 / 9)", `"s": "-level <= cumsum(x) <= room"`, `"all": "total(cumsum(x)) <= 3.3"`},
 		"in a cost":  {256, "+ level * sum((cumsum(x))^2)", `"s": "cumsum(x) <= room"`, ""},
 	} {
 		t.Run(name, func(t *testing.T) {

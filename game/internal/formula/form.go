@@ -39,7 +39,9 @@ type part struct {
 	// gradient and bounds cover the hidden variables too.
 	gradient []*expr.Node
 	bounds   [][3]*expr.Node
-	rows     []rows
+	// formCost is the cost in the form's variables. rows go in the model's Rows, and inSets are those of the local set.
+	formCost     *expr.Node
+	rows, inSets []rows
 	// sums are the hidden variables, and placements say what became of each constraint. Only a lifted form has them.
 	sums       []*hiddenSum
 	placements []placement
@@ -52,10 +54,12 @@ func (p *program) newForm() *Form {
 	f := &Form{program: p}
 	polyhedral := false
 	for _, o := range p.owners {
-		part := &part{owner: o, gradient: o.gradient, bounds: o.bounds}
+		part := &part{owner: o, formCost: o.cost, gradient: o.gradient, bounds: o.bounds}
 		for _, c := range inequalitiesFirst(o.compiled) {
 			polyhedral = polyhedral || c.polyhedral
-			if !c.polyhedral {
+			if c.polyhedral {
+				part.inSets = append(part.inSets, c.sides...)
+			} else {
 				part.rows = append(part.rows, c.sides...)
 			}
 		}
@@ -165,23 +169,27 @@ func (f *Form) spreadBounds(w *worker, dst []float64, kind int) {
 	}
 }
 
-// failAt blames a bound of an entry of x.
-func (f *Form) failAt(j, kind int, format string, args ...any) {
-	agent := f.model.Owner(j)
-	entry := j - f.model.Starts[agent]
-	variables := f.parts[f.classOf[agent]].variables
-	v := variables[0]
-	for _, later := range variables {
+// locate returns the agent, the variable and its entry that an entry of x is.
+func (f *Form) locate(j int) (agent int, v *symbol, entry int) {
+	agent = f.model.Owner(j)
+	entry = j - f.model.Starts[agent]
+	for _, later := range f.parts[f.classOf[agent]].variables {
 		if later.offset <= entry {
 			v = later
 		}
 	}
+	return agent, v, entry - v.offset
+}
+
+// failAt blames a bound of an entry of x.
+func (f *Form) failAt(j, kind int, format string, args ...any) {
+	agent, v, entry := f.locate(j)
 	at := v.from.place
 	if at.agent >= 0 {
 		at.agent = agent
 	}
 	if v.vector {
-		format, args = "entry %d: "+format, append([]any{entry - v.offset}, args...)
+		format, args = "entry %d: "+format, append([]any{entry}, args...)
 	}
 	fault := at.error("variables."+v.name+"."+boundKeys[kind], format, args...)
 	fault.Agent = agent

@@ -166,8 +166,9 @@ func (l *lifter) countUsers() {
 
 func (l *lifter) liftPart(p *part) {
 	g := l.graph
-	if cost := l.inCosts(p.cost); cost != p.cost {
-		p.gradient = g.Gradient(cost, p.members, p.allInputs())
+	p.formCost = l.inCosts(p.cost)
+	if p.formCost != p.cost {
+		p.gradient = g.Gradient(p.formCost, p.members, p.allInputs())
 	}
 	p.placements = make([]placement, len(p.compiled))
 	at := 0

@@ -66,7 +66,7 @@ func (d *Deviations) ofClass(p *part) (*deviation, error) {
 	d.byClass[p] = v
 	return v, d.in.derive(func(g *expr.Graph) {
 		deviated := g.Deviation(p.members)
-		v.cost = deviated(g.Mean(p.cost))
+		v.cost = deviated(g.Mean(p.formCost))
 		v.convex = expr.Convex(v.cost)
 		v.exactlyCost = d.in.sample.Mode != sampler.Mean ||
 			!slices.ContainsFunc(expr.Expectations(v.cost), func(e expr.Expectation) bool { return !d.in.known(e) })
@@ -78,11 +78,7 @@ func (d *Deviations) ofClass(p *part) (*deviation, error) {
 		if affine {
 			v.slopes = g.Derivative(v.gradient, expr.JacobianOptions{})
 		}
-		all := slices.Clone(d.in.sharedRows())
-		for _, c := range p.compiled {
-			all = append(all, c.sides...)
-		}
-		for _, r := range all {
+		for _, r := range slices.Concat(d.in.sharedRows(), p.rows, p.inSets) {
 			if r.left = deviated(r.left); r.left.ReadsX() {
 				v.rows, v.terms = append(v.rows, r), append(v.terms, d.in.newTerm(r))
 			}

@@ -145,8 +145,26 @@ func (w *worker) jacobian(s *stack) (all, sums *sparse.Matrix) {
 	j := w.Jacobian(s.derivative, n)
 	all = sparse.New(n+j.Sums.Rows(), 0, 0)
 	j.Append(all, s.ofGame, 0, 1)
-	for _, r := range w.form.runs {
-		j.Append(all, s.ofClass[r.class], r.lo, r.hi)
+	f := w.form
+	if len(f.runs) == len(f.parts) {
+		for _, r := range f.runs {
+			j.Append(all, s.ofClass[r.class], r.lo, r.hi)
+		}
+		return all, j.Sums
+	}
+	// The classes take turns, so each is done whole and then dealt out.
+	byClass := make([]*sparse.Matrix, len(f.parts))
+	for k, p := range f.parts {
+		byClass[k] = sparse.New(0, 0, 0)
+		j.Append(byClass[k], s.ofClass[k], 0, p.members.Len())
+	}
+	for _, r := range f.runs {
+		from, rows := byClass[r.class], width(s.ofClass[r.class])
+		for row := r.lo * rows; row < r.hi*rows; row++ {
+			index, values := from.Row(row)
+			all.Index, all.Value = append(all.Index, index...), append(all.Value, values...)
+			all.EndRow()
+		}
 	}
 	return all, j.Sums
 }
@@ -178,7 +196,13 @@ func splitJacobian(all, sums *sparse.Matrix) *model.Jacobian {
 	n := int32(sums.Cols)
 	j := &model.Jacobian{Direct: all}
 	if sums.Rows() > 0 {
-		j.Response = sparse.New(sums.Rows(), all.Rows(), all.Rows())
+		entries := 0
+		for _, column := range all.Index {
+			if column >= n {
+				entries++
+			}
+		}
+		j.Response = sparse.New(sums.Rows(), all.Rows(), entries)
 		for r := range all.Rows() {
 			index, values := all.Row(r)
 			for e, column := range index {
