@@ -101,3 +101,19 @@ func (t *Trapezoids) forwardNative(x []float64) {
 func (t *Trapezoids) backwardNative(x, scale []float64) {
 	backwardAVX(&t.Shapes[len(t.Shapes)-1].Width, len(t.Shapes), &t.Rows[len(t.Rows)-1], &t.Values[len(t.Values)-1], &x[0], &scale[0])
 }
+
+func subtractProductsVector(dst, left, right []Lanes, products []Product) {
+	if level == AVX512 {
+		subtractProductsAVX512(&dst[0][0], &left[0][0], &right[0][0], &products[0].To, len(products))
+	} else {
+		subtractProductsAVX2(&dst[0][0], &left[0][0], &right[0][0], &products[0].To, len(products))
+	}
+}
+
+func scaleLanesVector(dst, src []Lanes, factors *Lanes) {
+	if level == AVX512 {
+		scaleLanesAVX512(&dst[0][0], &src[0][0], &factors[0], len(dst))
+	} else {
+		scaleLanesAVX2(&dst[0][0], &src[0][0], &factors[0], len(dst))
+	}
+}

@@ -40,3 +40,6 @@ func sqrtVector(_, _ []float64)                   { panic(noVector) }
 func logVector(_, _ []float64)                    { panic(noVector) }
 func affineToVector(_, _ []float64, _, _ float64) { panic(noVector) }
 func maxAboveLeastVector([]float64) uint32        { panic(noVector) }
+
+func subtractProductsVector(_, _, _ []Lanes, _ []Product) { panic(noVector) }
+func scaleLanesVector(_, _ []Lanes, _ *Lanes)             { panic(noVector) }

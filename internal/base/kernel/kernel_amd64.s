@@ -3245,6 +3245,63 @@ eachend:
 	VZEROUPPER
 	RET
 
+// func subtractProductsAVX2(dst *float64, left *float64, right *float64, products *uint32, count int)
+// Requires: AVX
+TEXT ·subtractProductsAVX2(SB), $0-40
+	MOVQ dst+0(FP), AX
+	MOVQ left+8(FP), CX
+	MOVQ right+16(FP), DX
+	MOVQ products+24(FP), BX
+	MOVQ count+32(FP), SI
+
+product:
+	MOVL    (BX), DI
+	SHLQ    $0x06, DI
+	ADDQ    AX, DI
+	MOVL    4(BX), R8
+	SHLQ    $0x06, R8
+	ADDQ    CX, R8
+	MOVL    8(BX), R9
+	SHLQ    $0x06, R9
+	ADDQ    DX, R9
+	VMOVUPD (DI), Y0
+	VMOVUPD 32(DI), Y1
+	VMOVUPD (R8), Y2
+	VMOVUPD 32(R8), Y3
+	VMULPD  (R9), Y2, Y2
+	VMULPD  32(R9), Y3, Y3
+	VSUBPD  Y2, Y0, Y0
+	VSUBPD  Y3, Y1, Y1
+	VMOVUPD Y0, (DI)
+	VMOVUPD Y1, 32(DI)
+	ADDQ    $0x0c, BX
+	DECQ    SI
+	JNZ     product
+	VZEROUPPER
+	RET
+
+// func scaleLanesAVX2(dst *float64, src *float64, factors *float64, count int)
+// Requires: AVX
+TEXT ·scaleLanesAVX2(SB), $0-32
+	MOVQ    dst+0(FP), AX
+	MOVQ    src+8(FP), CX
+	MOVQ    count+24(FP), DX
+	MOVQ    factors+16(FP), BX
+	VMOVUPD (BX), Y0
+	VMOVUPD 32(BX), Y1
+
+value:
+	VMULPD  (CX), Y0, Y2
+	VMULPD  32(CX), Y1, Y3
+	VMOVUPD Y2, (AX)
+	VMOVUPD Y3, 32(AX)
+	ADDQ    $0x40, AX
+	ADDQ    $0x40, CX
+	DECQ    DX
+	JNZ     value
+	VZEROUPPER
+	RET
+
 // func wordsAVX512(dst *float64, n int, skip int, key uint64, stream uint64, block uint64)
 // Requires: AVX, AVX512F
 TEXT ·wordsAVX512(SB), $0-48
@@ -6675,6 +6732,55 @@ eachwholedone:
 	VMOVUPD   Z0, K1, (CX)
 
 eachend:
+	VZEROUPPER
+	RET
+
+// func subtractProductsAVX512(dst *float64, left *float64, right *float64, products *uint32, count int)
+// Requires: AVX, AVX512F
+TEXT ·subtractProductsAVX512(SB), $0-40
+	MOVQ dst+0(FP), AX
+	MOVQ left+8(FP), CX
+	MOVQ right+16(FP), DX
+	MOVQ products+24(FP), BX
+	MOVQ count+32(FP), SI
+
+product:
+	MOVL    (BX), DI
+	SHLQ    $0x06, DI
+	ADDQ    AX, DI
+	MOVL    4(BX), R8
+	SHLQ    $0x06, R8
+	ADDQ    CX, R8
+	MOVL    8(BX), R9
+	SHLQ    $0x06, R9
+	ADDQ    DX, R9
+	VMOVUPD (DI), Z0
+	VMOVUPD (R8), Z1
+	VMULPD  (R9), Z1, Z1
+	VSUBPD  Z1, Z0, Z0
+	VMOVUPD Z0, (DI)
+	ADDQ    $0x0c, BX
+	DECQ    SI
+	JNZ     product
+	VZEROUPPER
+	RET
+
+// func scaleLanesAVX512(dst *float64, src *float64, factors *float64, count int)
+// Requires: AVX, AVX512F
+TEXT ·scaleLanesAVX512(SB), $0-32
+	MOVQ    dst+0(FP), AX
+	MOVQ    src+8(FP), CX
+	MOVQ    count+24(FP), DX
+	MOVQ    factors+16(FP), BX
+	VMOVUPD (BX), Z0
+
+value:
+	VMULPD  (CX), Z0, Z1
+	VMOVUPD Z1, (AX)
+	ADDQ    $0x40, AX
+	ADDQ    $0x40, CX
+	DECQ    DX
+	JNZ     value
 	VZEROUPPER
 	RET
 

@@ -80,6 +80,12 @@ func eliminateAVX2(a *float64, m int, n int, aRow int, inverse float64, mask *in
 func swapAVX2(x *float64, y *float64, n int, mask *int64)
 
 //go:noescape
+func subtractProductsAVX2(dst *float64, left *float64, right *float64, products *uint32, count int)
+
+//go:noescape
+func scaleLanesAVX2(dst *float64, src *float64, factors *float64, count int)
+
+//go:noescape
 func wordsAVX512(dst *float64, n int, skip int, key uint64, stream uint64, block uint64)
 
 //go:noescape
@@ -153,6 +159,12 @@ func eliminateAVX512(a *float64, m int, n int, aRow int, inverse float64, mask *
 
 //go:noescape
 func swapAVX512(x *float64, y *float64, n int, mask *int64)
+
+//go:noescape
+func subtractProductsAVX512(dst *float64, left *float64, right *float64, products *uint32, count int)
+
+//go:noescape
+func scaleLanesAVX512(dst *float64, src *float64, factors *float64, count int)
 
 //go:noescape
 func forwardAVX(shapes *uint16, count int, rows *int32, values *float64, x *float64)

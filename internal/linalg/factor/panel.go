@@ -6,38 +6,42 @@ import (
 	"github.com/sgne-go/sgne/internal/base/kernel"
 )
 
-// usual reports, with one product, that a pivot is finite and beyond its floor on the
+// Usual reports, with one product, that a pivot is finite and beyond its floor on the
 // floor's side. It may also be false for such a pivot, if the product is out of range.
-func usual(pivot, floor float64) bool {
+func Usual(pivot, floor float64) bool {
 	product := pivot * floor
 	return product > floor*floor && product <= math.MaxFloat64
 }
 
-// unusualPivot counts a pivot of column j, and returns the one to use and its inverse.
-// Both are 0 if the row is taken out.
-func (w *worker) unusualPivot(j int32, pivot float64) (kept, inverse float64) {
-	i := w.f.order[j]
-	floor, size := w.f.floor[i], math.Abs(pivot)
-	switch {
-	case math.IsInf(w.f.diagonal[i], 0):
-		return 0, 0
+// Settle counts a pivot that is not usual, and returns the one to use and its inverse.
+// Both are 0 if the pivot is not finite.
+func (p *Pivots) Settle(pivot, floor float64) (kept, inverse float64, finite bool) {
+	switch size := math.Abs(pivot); {
 	case !(size <= math.MaxFloat64):
-		w.notFinite = true
-		return 0, 0
+		return 0, 0, false
 	case size < math.Abs(floor):
 		pivot = floor
-		w.Replaced++
+		p.Replaced++
 	case math.Signbit(pivot) != math.Signbit(floor):
-		w.WrongSign++
-		if pivot < 0 {
-			w.firstNegative = min(w.firstNegative, j)
-		}
+		p.WrongSign++
 	}
 	inverse = 1 / pivot
-	if math.IsInf(inverse, 0) {
-		w.notFinite = true
+	return pivot, inverse, !math.IsInf(inverse, 0)
+}
+
+// unusualPivot settles a pivot of column j. The pivot and its inverse are 0 if the row is taken out.
+func (w *worker) unusualPivot(j int32, pivot float64) (kept, inverse float64) {
+	i := w.f.order[j]
+	if math.IsInf(w.f.diagonal[i], 0) {
+		return 0, 0
 	}
-	return pivot, inverse
+	floor := w.f.floor[i]
+	kept, inverse, finite := w.Settle(pivot, floor)
+	w.notFinite = w.notFinite || !finite
+	if kept < 0 && !math.Signbit(floor) {
+		w.firstNegative = min(w.firstNegative, j)
+	}
+	return kept, inverse
 }
 
 // strip is the number of columns of a panel that are eliminated between two products.
@@ -90,7 +94,7 @@ func (w *worker) factorCorner(column int32, place, order, height int) {
 		i := f.order[int(column)+j]
 		pivot := lower[diagonal] + f.diagonal[i]
 		inverse := 1 / pivot
-		if !usual(pivot, f.floor[i]) {
+		if !Usual(pivot, f.floor[i]) {
 			pivot, inverse = w.unusualPivot(column+int32(j), pivot)
 		}
 		f.inverse[int(column)+j] = inverse

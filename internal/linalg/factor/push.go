@@ -134,7 +134,7 @@ func (w *worker) pushColumns(index, hi int32, places []uint32) (int32, []uint32)
 		}
 		pivot := lower[at] + f.diagonal[order[k]]
 		inverse := 1 / pivot
-		if !usual(pivot, f.floor[order[k]]) {
+		if !Usual(pivot, f.floor[order[k]]) {
 			_, inverse = w.unusualPivot(p.first, pivot) // nothing pulls the column, so D need not be stored
 		}
 		inverses[k] = inverse

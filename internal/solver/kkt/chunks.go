@@ -1,6 +1,9 @@
 package kkt
 
-import "github.com/sgne-go/sgne/internal/base/parallel"
+import (
+	"github.com/sgne-go/sgne/internal/base/kernel"
+	"github.com/sgne-go/sgne/internal/base/parallel"
+)
 
 // chunkSize makes a chunk worth handing to another core, and keeps its passes in the cache.
 const chunkSize = 1 << 13
@@ -53,4 +56,61 @@ func (c *Chunks) Each(length int, body func(lo, hi int)) {
 		body(lo, hi)
 		return none
 	})
+}
+
+// A chunk is a range of the variables of a point, or of its rows.
+type chunk struct {
+	rows   bool
+	lo, hi int
+}
+
+func (c chunk) of(p Point) []float64 {
+	if c.rows {
+		return p.Y[c.lo:c.hi]
+	}
+	return p.X[c.lo:c.hi]
+}
+
+// sign is that with which H or E enters the matrix.
+func (c chunk) sign() float64 {
+	if c.rows {
+		return -1
+	}
+	return 1
+}
+
+// eachOf calls body on the chunks of a point.
+func (c *Chunks) eachOf(p Point, body func(chunk)) {
+	if len(p.X)+len(p.Y) <= chunkSize {
+		body(chunk{hi: len(p.X)})
+		body(chunk{rows: true, hi: len(p.Y)})
+		return
+	}
+	c.Each(len(p.X), func(lo, hi int) { body(chunk{lo: lo, hi: hi}) })
+	c.Each(len(p.Y), func(lo, hi int) { body(chunk{rows: true, lo: lo, hi: hi}) })
+}
+
+// reduce calls body on the chunks of a point, and then collect on their results in order.
+func reduce[T any](c *Chunks, p Point, body func(chunk) T, collect func(T)) {
+	for part, entries := range p.Parts() {
+		if len(entries) <= chunkSize {
+			collect(body(chunk{rows: part == 1, hi: len(entries)}))
+			continue
+		}
+		results := make([]T, (len(entries)+chunkSize-1)/chunkSize)
+		c.Each(len(entries), func(lo, hi int) { results[lo/chunkSize] = body(chunk{rows: part == 1, lo: lo, hi: hi}) })
+		for _, result := range results {
+			collect(result)
+		}
+	}
+}
+
+// Set is Point.Set.
+func (c *Chunks) Set(dst, src Point) {
+	c.eachOf(src, func(part chunk) { copy(part.of(dst), part.of(src)) })
+}
+
+// Add is Point.Add.
+func (c *Chunks) Add(dst Point, a float64, q Point) {
+	c.eachOf(q, func(part chunk) { kernel.Axpy(part.of(dst), a, part.of(q)) })
 }

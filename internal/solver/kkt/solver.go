@@ -3,7 +3,6 @@ package kkt
 import (
 	"context"
 	"errors"
-	"math"
 )
 
 // The regularization adds ε·Value/Point to each entry of the diagonal. Whatever the
@@ -43,7 +42,7 @@ type Solver struct {
 	chunks              *Chunks
 
 	residual Point
-	// The directions of refinement and their images, which are orthonormal in the scale.
+	// The directions of refinement and their images, which are orthogonal in the scale.
 	directions, images []Point
 }
 
@@ -70,16 +69,13 @@ func (s *Solver) Factor(ctx context.Context, system System, scale *Scale) error 
 // refactor raises the regularization in the diagonal to the present one, and factors.
 func (s *Solver) refactor(ctx context.Context) error {
 	more := s.Regularization - s.factored
-	for part, diagonal := range s.diagonal.Parts() {
-		values, sizes := s.scale.Value.Parts()[part], s.scale.Point.Parts()[part]
-		s.chunks.Each(len(diagonal), func(lo, hi int) {
-			entries := diagonal[lo:hi]
-			values, sizes := values[lo:][:len(entries)], sizes[lo:][:len(entries)]
-			for i := range entries {
-				entries[i] += more * values[i] / sizes[i]
-			}
-		})
-	}
+	s.chunks.eachOf(s.diagonal, func(c chunk) {
+		entries := c.of(s.diagonal)
+		values, sizes := c.of(s.scale.Value)[:len(entries)], c.of(s.scale.Point)[:len(entries)]
+		for i := range entries {
+			entries[i] += more * values[i] / sizes[i]
+		}
+	})
 	s.factored, s.wasCareful = s.Regularization, s.careful
 	return s.system.factor(ctx, request{diagonal: s.diagonal, scale: s.scale, regularization: s.factored, careful: s.careful})
 }
@@ -106,10 +102,10 @@ func (s *Solver) Refine(ctx context.Context, r Point, tolerance float64) error {
 	}
 	s.reserve(0)
 	given, image := s.directions[0], s.images[0]
-	given.Set(r)
+	s.chunks.Set(given, r)
 	for {
 		s.system.solve(r)
-		s.apply(image, r)
+		s.system.Apply(image, r)
 		size, rounding, bias := s.firstResidual(given, image, r)
 		if size <= tolerance {
 			return nil
@@ -142,110 +138,3 @@ func (s *Solver) rebalance(rounding, bias float64) {
 	}
 }
 
-// reserve makes room for direction k.
-func (s *Solver) reserve(k int) {
-	if k == len(s.directions) {
-		s.directions = append(s.directions, s.residual.Like())
-		s.images = append(s.images, s.residual.Like())
-	}
-}
-
-// apply sets dst to the product of v with the system that refinement aims at.
-func (s *Solver) apply(dst, v Point) {
-	s.system.Apply(dst, v)
-	excess := s.factored - leastRegularization
-	for part, sign := range [2]float64{1, -1} {
-		out := dst.Parts()[part]
-		in, diagonal := v.Parts()[part][:len(out)], s.diagonal.Parts()[part][:len(out)]
-		values, sizes := s.scale.Value.Parts()[part][:len(out)], s.scale.Point.Parts()[part][:len(out)]
-		for i := range out {
-			if diagonal[i] == inf {
-				out[i] = 0
-				continue
-			}
-			out[i] += sign * (diagonal[i] - excess*values[i]/sizes[i]) * in[i]
-		}
-	}
-}
-
-// firstResidual sets the residual of a solution with its image, and returns its
-// size and the parts of it that come from the factors and from the regularization.
-// It clears the entries of the right-hand side that are out.
-func (s *Solver) firstResidual(given, image, solution Point) (size, rounding, bias float64) {
-	excess := s.factored - leastRegularization
-	for part, sign := range [2]float64{1, -1} {
-		residual := s.residual.Parts()[part]
-		n := len(residual)
-		want, got, step := given.Parts()[part][:n], image.Parts()[part][:n], solution.Parts()[part][:n]
-		values, sizes, diagonal := s.scale.Value.Parts()[part][:n], s.scale.Point.Parts()[part][:n], s.diagonal.Parts()[part][:n]
-		for i := range residual {
-			if diagonal[i] == inf {
-				want[i] = 0
-			}
-			residual[i] = want[i] - got[i]
-			whole := residual[i] / values[i]
-			regularized := sign * excess * step[i] / sizes[i]
-			size = larger(size, math.Abs(whole))
-			bias = larger(bias, math.Abs(regularized))
-			rounding = larger(rounding, math.Abs(whole-regularized))
-		}
-	}
-	if !solution.Finite() {
-		return inf, inf, 0
-	}
-	return size, rounding, bias
-}
-
-// larger is max without its care for NaN, which would slow the loops.
-func larger(a, b float64) float64 {
-	if b > a {
-		return b
-	}
-	return a
-}
-
-// improve refines a solution by the generalized conjugate residual method, with the
-// factors as the preconditioner. It returns the steps taken, or their limit if it stalls.
-func (s *Solver) improve(ctx context.Context, solution Point, size, tolerance float64) int {
-	for k := range refinementSteps {
-		s.reserve(k)
-		direction, image := s.directions[k], s.images[k]
-		direction.Set(s.residual)
-		s.system.solve(direction)
-		s.apply(image, direction)
-		for earlier := range k {
-			overlap := s.dot(image, s.images[earlier])
-			image.Add(-overlap, s.images[earlier])
-			direction.Add(-overlap, s.directions[earlier])
-		}
-		norm := math.Sqrt(s.dot(image, image))
-		if !(norm > 0 && norm < inf) || ctx.Err() != nil {
-			break
-		}
-		image.Multiply(1 / norm)
-		direction.Multiply(1 / norm)
-		length := s.dot(s.residual, image)
-		s.residual.Add(-length, image)
-		previous := size
-		size = s.residual.Norm(s.scale.Value)
-		if size > refinementGain*previous {
-			break
-		}
-		solution.Add(length, direction)
-		if size <= tolerance {
-			return k + 1
-		}
-	}
-	return refinementSteps
-}
-
-// dot is the inner product in the scale of the values.
-func (s *Solver) dot(u, v Point) (sum float64) {
-	for part, scale := range s.scale.Value.Parts() {
-		a, b := u.Parts()[part][:len(scale)], v.Parts()[part][:len(scale)]
-		for i, size := range scale {
-			sum += a[i] * b[i] / (size * size)
-		}
-	}
-	return sum
-}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/sgne-go/sgne/internal/linalg/batched"
 	"github.com/sgne-go/sgne/internal/linalg/factor"
 	"github.com/sgne-go/sgne/internal/linalg/sparse"
 )
@@ -19,33 +20,32 @@ import (
 //	⎢ A           −E             ⎥   or, with  ⎢ A           −E          ⎥
 //	⎣ Sums              −I       ⎦   weights W ⎣ Sums              −W⁻¹  ⎦
 type sparseSystem struct {
-	matrices  *Matrices
+	product
 	symmetric bool
 	weights   []float64
 	// assembled is the matrix without H, E and the aggregates' diagonal. Only its
 	// lower triangle is stored if it is symmetric.
 	assembled *sparse.Matrix
-	analysis  *factor.Analysis
-	factors   *factor.Factors
-	workers   int
+	analysis  *batched.Analysis
+	factors   *batched.Factors
 
-	diagonal, floor, packed, sums []float64
+	diagonal, floor, packed []float64
 }
 
 // newSparse assembles and orders a system. It takes over the ordering and the
 // memory of an earlier one, which may be nil, if the pattern allows.
 func newSparse(ctx context.Context, m *Matrices, workers int, earlier *sparseSystem) (*sparseSystem, error) {
-	s := &sparseSystem{matrices: m, workers: workers, sums: make([]float64, m.aggregates())}
+	s := &sparseSystem{product: newProduct(m, &Chunks{Workers: workers})}
 	s.weights, s.symmetric = m.symmetricWeights()
 	if err := s.assemble(ctx); err != nil {
 		return nil, err
 	}
 	if earlier != nil && earlier.symmetric == s.symmetric && embed(earlier.assembled, s.assembled) {
-		earlier.matrices, earlier.weights = m, s.weights
+		earlier.product, earlier.weights = s.product, s.weights
 		return earlier, nil
 	}
 	var err error
-	s.analysis, err = factor.Analyze(ctx, s.assembled, s.symmetric)
+	s.analysis, err = batched.Analyze(ctx, s.assembled, s.symmetric)
 	return s, err
 }
 
@@ -53,7 +53,7 @@ func newSparse(ctx context.Context, m *Matrices, workers int, earlier *sparseSys
 const rowsBetweenChecks = 1 << 14
 
 func (s *sparseSystem) assemble(ctx context.Context) error {
-	m := s.matrices
+	m := s.Matrices
 	n, rows := m.A.Cols, m.A.Rows()
 	order := n + rows + m.aggregates()
 	entries := m.Entries()
@@ -131,11 +131,7 @@ func (s *sparseSystem) String() string {
 	return fmt.Sprintf("sparse %s of order %d with %d entries", kind, s.assembled.Rows(), s.analysis.Entries())
 }
 
-func (s *sparseSystem) Apply(dst, at Point) { s.matrices.Apply(dst, at, s.sums) }
-
-func (s *sparseSystem) ApplyAbs(dst, at Point) { s.matrices.ApplyAbs(dst, at, s.sums) }
-
-func (s *sparseSystem) Sizes(dst Point, data *Data) { equilibrate(dst, s, s.matrices.counts(), data) }
+func (s *sparseSystem) Sizes(dst Point, data *Data) { equilibrate(dst, s, s.Matrices.counts(), data) }
 
 func (s *sparseSystem) accuracy() float64 { return inf }
 
@@ -149,21 +145,24 @@ func (s *sparseSystem) factor(ctx context.Context, r request) error {
 	diagonal, scale := r.diagonal, r.scale
 	if s.factors == nil {
 		order := s.assembled.Rows()
-		s.factors = s.analysis.New(s.workers)
+		s.factors = s.analysis.New(s.chunks.Workers)
 		s.diagonal = make([]float64, order)
 		s.floor = make([]float64, order)
 		s.packed = make([]float64, order)
 	}
 	n, rows := len(diagonal.X), len(diagonal.Y)
 	least := floorShare * r.regularization
-	copy(s.diagonal, diagonal.X)
-	for j := range n {
-		s.floor[j] = least * scale.Value.X[j] / scale.Point.X[j]
-	}
-	for r, e := range diagonal.Y {
-		s.diagonal[n+r] = -e
-		s.floor[n+r] = -least * scale.Value.Y[r] / scale.Point.Y[r]
-	}
+	entries, floors := s.pointIn(s.diagonal), s.pointIn(s.floor)
+	s.chunks.eachOf(diagonal, func(c chunk) {
+		given := c.of(diagonal)
+		n, sign := len(given), c.sign()
+		entries, floors := c.of(entries)[:n], c.of(floors)[:n]
+		values, sizes := c.of(scale.Value)[:n], c.of(scale.Point)[:n]
+		for i, entry := range given {
+			entries[i] = sign * entry
+			floors[i] = sign * least * values[i] / sizes[i]
+		}
+	})
 	for g := range s.sums {
 		entry := -1.0
 		if s.symmetric {
@@ -179,12 +178,15 @@ func (s *sparseSystem) factor(ctx context.Context, r request) error {
 	return err
 }
 
+// pointIn returns the variables' and the rows' parts of a vector of the assembled system.
+func (s *sparseSystem) pointIn(v []float64) Point {
+	n := s.A.Cols
+	return Point{X: v[:n], Y: v[n:][:s.A.Rows()]}
+}
+
 func (s *sparseSystem) solve(r Point) {
-	n, rows := len(r.X), len(r.Y)
-	copy(s.packed, r.X)
-	copy(s.packed[n:], r.Y)
-	clear(s.packed[n+rows:])
+	s.chunks.Set(s.pointIn(s.packed), r)
+	clear(s.packed[len(r.X)+len(r.Y):])
 	s.factors.Solve(s.packed)
-	copy(r.X, s.packed)
-	copy(r.Y, s.packed[n:])
+	s.chunks.Set(r, s.pointIn(s.packed))
 }

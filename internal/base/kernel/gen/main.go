@@ -29,6 +29,8 @@ func main() {
 		set.substitute()
 		set.eliminate()
 		set.swap()
+		set.subtractProducts()
+		set.scaleLanes()
 	}
 	forward()
 	backward()
