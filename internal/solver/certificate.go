@@ -193,6 +193,7 @@ func (f *form) prove(x, y []float64) *farkas {
 			}
 		}
 	}
+	y = proof.net(y)
 	sizes := f.standard.Scale.Point.Y
 	largest := kkt.Point{Y: y}.Norm(f.standard.Scale.Point)
 	for _, noise := range weightNoises {
@@ -233,6 +234,35 @@ type farkas struct {
 	margin, size float64
 	// unbounded counts the variables along which the combination has no least value.
 	unbounded int
+}
+
+// net returns weights less what the two sides of one row have in common. That part
+// proves nothing, but it would swell the terms beside which a sum counts as zero.
+func (f *farkas) net(weights []float64) []float64 {
+	weights = slices.Clone(weights)
+	for r := 1; r < len(weights); r++ {
+		common := min(weights[r-1], weights[r])
+		if common > 0 && f.high[r-1]+f.high[r] >= 0 && f.opposite(r-1, r) {
+			weights[r-1] -= common
+			weights[r] -= common
+		}
+	}
+	return weights
+}
+
+// opposite reports whether one row is the negative of another, but for t.
+func (f *farkas) opposite(r, s int) bool {
+	index, values := f.rows.Row(r)
+	otherIndex, otherValues := f.rows.Row(s)
+	if !slices.Equal(index, otherIndex) {
+		return false
+	}
+	for e, j := range index {
+		if int(j) != f.rows.Cols-1 && values[e] != -otherValues[e] {
+			return false
+		}
+	}
+	return true
 }
 
 // check reports whether weights are a proof, and keeps them.

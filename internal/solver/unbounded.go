@@ -1,6 +1,7 @@
 package solver
 
 import (
+	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -31,28 +32,60 @@ func (r *run) findUnbounded(f *form) finding {
 	if r.spent() {
 		return undecided
 	}
+	// A game in small units must not pass for dust.
+	size := f.gradientSize()
+	negligible := r.Tolerance * min(1, size)
+	found := solvable
+	if swept := withoutDust(f.offset, min(negligible, dustShare*size)); !slices.Equal(swept, f.offset) {
+		f.offset, found = swept, relaxed
+		r.form.setOffset(swept)
+	}
 	c := newSignConditions(f)
 	if c.pushes == 0 {
-		return solvable
+		return found
 	}
 	r.logf("looking for a direction of endless gain")
 	typical := f.standard.Typical()
 	c.dropDust(slices.Concat(typical.X, typical.Y))
-	// A game in small units must not pass for dust.
-	negligible := r.Tolerance * min(1, floats.Norm(f.offset, inf))
 	s, proof := r.solveAuxiliary(c.problem(c.bounds(), nil, nil), negligible)
 	switch {
 	case proof != nil && proof.violation() > negligible:
 		r.Status, r.Certificate = Unbounded, c.certificate(s, proof)
 		return refuted
 	case proof != nil:
-		r.form.offset = c.relaxedOffset(s.X)
-		r.form.standard.Offset.X = r.form.offset
+		r.form.setOffset(c.relaxedOffset(s.X))
 		return relaxed
 	case s != nil && s.X[c.variables] <= negligible:
-		return solvable
+		return found
 	}
 	return undecided
+}
+
+func (f *form) setOffset(offset []float64) { f.offset, f.standard.Offset.X = offset, offset }
+
+// gradientSize returns the largest term of the gradient, with each variable on its nearer bound.
+func (f *form) gradientSize() float64 {
+	bounds := f.problem.Local.Box
+	at := f.standard.NewPoint()
+	for j := range at.X {
+		if nearer := min(math.Abs(bounds.Lower[j]), math.Abs(bounds.Upper[j])); nearer < inf {
+			at.X[j] = nearer
+		}
+	}
+	terms := at.Like()
+	f.standard.System.ApplyAbs(terms, at)
+	return max(floats.Norm(f.offset, inf), floats.Norm(terms.X, inf))
+}
+
+// withoutDust returns a copy of a vector with zeros for its entries up to some size.
+func withoutDust(v []float64, dust float64) []float64 {
+	v = slices.Clone(v)
+	for j := range v {
+		if math.Abs(v[j]) <= dust {
+			v[j] = 0
+		}
+	}
+	return v
 }
 
 func newSignConditions(f *form) *signConditions {

@@ -3,6 +3,8 @@ package mcp
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/sgne-go/sgne/internal/base/kernel"
 	"github.com/sgne-go/sgne/internal/solver/kkt"
 )
@@ -25,6 +27,8 @@ const (
 	polishAgain = 1e-2
 	// closeEnough is the relative error at which an iterate may be returned unpolished.
 	closeEnough = 1e-10
+	// shortStep is the share of the point by which the last step may then have moved it.
+	shortStep = 1e-4
 
 	// leastCentering keeps one step from lowering μ by more than the linear algebra can follow.
 	leastCentering = 1e-4
@@ -62,7 +66,7 @@ func (s *search) interiorPoint(start kkt.Point) {
 				break
 			}
 		}
-		if progress.error() < closeEnough && (s.meetsTolerance(b.at, b.value) || s.exactToRounding(b.at, b.value)) {
+		if b.arrived(progress) && (s.meetsTolerance(b.at, b.value) || s.exactToRounding(b.at, b.value)) {
 			return
 		}
 
@@ -87,6 +91,16 @@ func (s *search) interiorPoint(start kkt.Point) {
 		return
 	}
 	s.last.Set(b.at)
+}
+
+// arrived reports whether the iterate may be returned unpolished. A solution that is far
+// smaller than the scale has a small relative error long before the steps are short beside it.
+func (b *barrier) arrived(progress Progress) bool {
+	if !(progress.error() < closeEnough) {
+		return false
+	}
+	moved := progress.Step * floats.Norm(b.step.X, inf)
+	return moved <= shortStep*floats.Norm(b.at.X, inf) || progress.error() < closeEnough*closeEnough
 }
 
 // iterate takes one step and evaluates at its end. It returns the step's length.
