@@ -15,6 +15,8 @@ const (
 	metricRounds = 4
 	metricProbes = 6
 	probeStep    = 1e-5
+	// probeNoise is the ratio of two steps that so few probes can give to variables that are alike.
+	probeNoise = 30
 	// unstirred is the squared slope, relative to the mean, below which the probes did not move an entry.
 	unstirred = 1e-24
 )
@@ -34,9 +36,9 @@ func (m *Method) equilibrate() error {
 			}
 			metric[j] /= math.Sqrt(slope)
 		}
-		// The prox of a term takes one step for all its variables.
+		// The prox of a term takes one step for all its variables. That of a total need not.
 		for _, span := range m.Local.Spans {
-			if own := metric[span.Lo:span.Hi]; span.Term != nil {
+			if own := metric[span.Lo:span.Hi]; span.Term != nil || slices.Max(own) < probeNoise*slices.Min(own) {
 				kernel.Affine(own, 0, slices.Min(own))
 			}
 		}
