@@ -33,7 +33,7 @@ var ErrDense = errors.New("the Jacobian has too many entries in a row to be take
 type Estimator struct {
 	// MaxCalls bounds the calls for one Jacobian, and MaxEntries its entries.
 	MaxCalls, MaxEntries int
-	// Central doubles the calls, for about four more digits.
+	// Central doubles the calls, for about four more digits in the columns of the variables that are off their bounds.
 	Central bool
 
 	rows   int
