@@ -110,7 +110,7 @@ func simpson(from, middle, to sample) float64 {
 func (q *quadrature) panel(from, to sample) {
 	// A slope changes on the scale of its distance, so a panel that spans many octaves is halved in those.
 	if from.t > 0 && to.t > widestPanel*from.t {
-		between := q.read(math.Sqrt(from.t * to.t))
+		between := q.read(math.Sqrt(from.t) * math.Sqrt(to.t))
 		q.panel(from, between)
 		q.panel(between, to)
 		return
