@@ -16,6 +16,7 @@ import (
 	"github.com/sgne-go/sgne/internal/base/kernel"
 	"github.com/sgne-go/sgne/internal/base/parallel"
 	"github.com/sgne-go/sgne/internal/linalg/factor"
+	"github.com/sgne-go/sgne/internal/linalg/ordering"
 	"github.com/sgne-go/sgne/internal/linalg/sparse"
 )
 
@@ -42,6 +43,7 @@ type Analysis struct {
 	// restRows are the rows of the matrix that are in no class. restSources has for each value
 	// of the rest its place among those of the matrix, or none. Both are nil without classes.
 	restRows, restSources []int32
+	analysisBytes         int64
 }
 
 // Analyze is as factor.Analyze.
@@ -56,6 +58,7 @@ func Analyze(ctx context.Context, k *sparse.Matrix, symmetric bool) (*Analysis, 
 		if err := ctx.Err(); err != nil {
 			return nil, err
 		}
+		a.analysisBytes = int64(search.bytes + ordering.Space(rest))
 		var err error
 		a.rest, err = factor.Analyze(ctx, rest, symmetric)
 		return a, err
@@ -110,6 +113,9 @@ func (a *Analysis) separateRest(s *blockSearch) *sparse.Matrix {
 			c.schurPlaces = append(c.schurPlaces, place(c.borderPlaces[e.row], c.borderPlaces[e.column]))
 		}
 	}
+	// The rest is held four times: as a list, while it is sorted, as a matrix, and by its sources.
+	const copies, entryBytes = 4, 12
+	s.bytes += copies * entryBytes * len(rest.Index)
 	return rest
 }
 
@@ -138,6 +144,9 @@ func (a *Analysis) Entries() int64 {
 	}
 	return entries
 }
+
+// AnalysisBytes returns about the most memory that Analyze held at once.
+func (a *Analysis) AnalysisBytes() int64 { return a.analysisBytes }
 
 // Bytes bounds all that New, Factor and Solve will allocate, with all workers.
 func (a *Analysis) Bytes() int64 {

@@ -213,6 +213,11 @@ func (p *program) write(below [][]int32, symmetric bool) {
 	slices.SortStableFunc(p.backward, func(a, b kernel.Product) int { return cmp.Compare(b.Right, a.Right) })
 }
 
+// bytes returns about the size of the program.
+func (p *program) bytes() int {
+	return int(unsafe.Sizeof(kernel.Product{})) * (len(p.updates) + len(p.forward) + len(p.backward) + len(p.entries) + len(p.schur))
+}
+
 // sumCount returns the number of sums that the blocks pass to the rest, in a factorisation or in a solve.
 func (p *program) sumCount() int { return max(len(p.schur), len(p.border)) }
 

@@ -4,12 +4,14 @@ import (
 	"context"
 	"math"
 	"slices"
+	"unsafe"
 
 	"github.com/sgne-go/sgne/internal/linalg/sparse"
 )
 
 const (
-	none = -1
+	none       = -1
+	indexBytes = 4
 	// leastOrder is that of a matrix whose blocks repay the search.
 	leastOrder = 512
 	// leastCopies is the number of blocks that repays a program.
@@ -54,6 +56,8 @@ type blockSearch struct {
 	// blockOf is none for a row of the border. vertex is then the complement of the row, and otherwise its number in its block.
 	blockOf, vertex []int32
 	blocks          []block
+	// bytes counts the large allocations.
+	bytes int
 }
 
 // run returns nil unless the classes have most of the rows.
@@ -63,6 +67,7 @@ func (s *blockSearch) run() []*class {
 		return nil
 	}
 	s.blockOf, s.vertex = make([]int32, n), make([]int32, n)
+	s.bytes += 2 * indexBytes * n
 	s.markBorder()
 	s.joinBlocks()
 	if !s.numberBlocks() {
@@ -169,6 +174,7 @@ func (s *blockSearch) numberBlocks() bool {
 		return false
 	}
 	s.blocks = make([]block, 0, count)
+	s.bytes += count * int(unsafe.Sizeof(block{}))
 	for i, parent := range s.blockOf {
 		switch parent {
 		case none:
@@ -242,6 +248,7 @@ func (s *blockSearch) groupBlocks() (candidates []*candidate) {
 func (s *blockSearch) fileEntries(candidates []*candidate) {
 	for _, c := range candidates {
 		c.sources = make([]indices, c.batches*c.count)
+		s.bytes += indexBytes * lanes * len(c.sources)
 	}
 	s.eachRow(func(i int32, columns []int32, first int) {
 		own, row := s.blockOf[i], s.vertex[i]
@@ -267,6 +274,7 @@ func (s *blockSearch) fileEntries(candidates []*candidate) {
 func (s *blockSearch) fileRows(candidates []*candidate) (classes []*class) {
 	for _, c := range candidates {
 		c.rows = make([]indices, c.batches*c.size)
+		s.bytes += indexBytes*lanes*len(c.rows) + c.bytes()
 		classes = append(classes, &c.class)
 	}
 	for i, index := range s.blockOf {

@@ -10,7 +10,7 @@ import (
 type Options struct {
 	// Workers is at least 1.
 	Workers int
-	// MemoryLimit is the most bytes that a factorisation may take.
+	// MemoryLimit is the most bytes that a factorisation may take, with its copy of the matrices and its vectors.
 	MemoryLimit int64
 }
 
@@ -50,7 +50,7 @@ func New(ctx context.Context, m *Matrices, o Options, earlier System) (System, e
 	}
 	// The blocks, their absolute values, the eliminated rows and the factors.
 	order := n + min(rows, 2*n+spareRows)
-	denseBytes := 8 * (2*n*n + 5*n*rows + order*order)
+	denseBytes := word*(2*n*n+5*n*rows+order*order) + vectorBytes(m)
 	limit := float64(o.MemoryLimit)
 	_, wasDense := earlier.(*denseSystem)
 	if denseBytes <= limit && (wasDense || denseCost <= max(pivotingBudget, leastSparseCost(m))) {
@@ -62,7 +62,7 @@ func New(ctx context.Context, m *Matrices, o Options, earlier System) (System, e
 	if err != nil {
 		return nil, err
 	}
-	sparseBytes := float64(s.analysis.Bytes())
+	sparseBytes := s.bytes()
 	switch {
 	case denseBytes <= limit && (denseCost < s.cost() || sparseBytes > limit):
 		return newDense(m, o.Workers), nil
@@ -70,6 +70,25 @@ func New(ctx context.Context, m *Matrices, o Options, earlier System) (System, e
 		return nil, &MemoryError{Need: min(denseBytes, sparseBytes), Limit: limit}
 	}
 	return s, nil
+}
+
+// word is the bytes of a number.
+const word = 8
+
+// vectorBytes bounds the vectors of a system and its solver, of which refinement has the most.
+func vectorBytes(m *Matrices) float64 {
+	const others = 6
+	return word * (2*refinementSteps + others) * float64(m.A.Cols+m.A.Rows()+m.aggregates())
+}
+
+// bytes bounds all that the system and its solver hold, and have held while it was ordered.
+func (s *sparseSystem) bytes() float64 {
+	const entry = word + 4
+	assembled := entry*cap(s.assembled.Value) + word*len(s.assembled.Start)
+	if !s.symmetric {
+		assembled += entry*len(s.B.Value) + 2*word*s.B.Cols // its transpose
+	}
+	return float64(assembled) + float64(s.analysis.AnalysisBytes()+s.analysis.Bytes()) + vectorBytes(s.Matrices)
 }
 
 // leastSparseCost bounds the cost of a sparse system from below, without ordering it.

@@ -1,6 +1,8 @@
 package kkt
 
 import (
+	"math"
+
 	"github.com/sgne-go/sgne/internal/base/kernel"
 	"github.com/sgne-go/sgne/internal/base/parallel"
 )
@@ -113,4 +115,21 @@ func (c *Chunks) Set(dst, src Point) {
 // Add is Point.Add.
 func (c *Chunks) Add(dst Point, a float64, q Point) {
 	c.eachOf(q, func(part chunk) { kernel.Axpy(part.of(dst), a, part.of(q)) })
+}
+
+// Clone is Point.Clone.
+func (c *Chunks) Clone(p Point) Point {
+	clone := p.Like()
+	c.Set(clone, p)
+	return clone
+}
+
+// Abs sets dst to the absolute values of src.
+func (c *Chunks) Abs(dst, src Point) {
+	c.eachOf(src, func(part chunk) {
+		sizes := part.of(dst)
+		for i, v := range part.of(src) {
+			sizes[i] = math.Abs(v)
+		}
+	})
 }

@@ -112,7 +112,9 @@ func (s *denseSystem) Apply(dst, at Point) { s.blocks.apply(dst, at) }
 
 func (s *denseSystem) ApplyAbs(dst, at Point) { s.absolute.apply(dst, at) }
 
-func (s *denseSystem) Sizes(dst Point, data *Data) { equilibrate(dst, s, s.matrices.counts(), data) }
+func (s *denseSystem) Sizes(dst Point, data *Data, scratch [2]Point) {
+	equilibrate(dst, s, s.matrices.counts(), data, scratch, new(Chunks))
+}
 
 // pivotedAccuracy allows for the rows that are eliminated with a large weight.
 const pivotedAccuracy = 1e-9

@@ -157,7 +157,7 @@ func (s *marketSystem) ApplyAbs(dst, at Point) {
 
 // Sizes takes for a multiplier the largest price that its variables see, and for
 // a variable what would move that price by as much.
-func (s *marketSystem) Sizes(dst Point, data *Data) {
+func (s *marketSystem) Sizes(dst Point, data *Data, _ [2]Point) {
 	groups := len(s.Row)
 	members := make([]float64, groups)
 	for _, g := range s.group {

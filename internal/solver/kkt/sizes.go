@@ -66,24 +66,32 @@ const (
 // It scales the matrix [[M, Bᵀ, q, 0], [A, 0, 0, b]] until the nonzero entries of each
 // row have a mean near 1, with the same factor for a row and its column. The factors
 // of the last two columns give the sizes of the multipliers and of the variables.
-func equilibrate(dst Point, s System, counts Point, data *Data) {
-	constants, sums := dst.Like(), dst.Like()
-	for j := range constants.X {
-		constants.X[j] = data.Cost(j)
-	}
-	for r := range constants.Y {
-		constants.Y[r] = data.Side(r)
-	}
-	for _, factors := range dst.Parts() {
+func equilibrate(dst Point, s System, counts Point, data *Data, scratch [2]Point, chunks *Chunks) {
+	constants, sums := scratch[0], scratch[1]
+	chunks.eachOf(dst, func(c chunk) {
+		factors, sizes := c.of(dst), c.of(constants)
 		for i := range factors {
 			factors[i] = 1
+			if c.rows {
+				sizes[i] = data.Side(c.lo + i)
+			} else {
+				sizes[i] = data.Cost(c.lo + i)
+			}
 		}
-	}
+	})
 	for range equilibrationRounds {
 		s.ApplyAbs(sums, dst)
-		byVariable := balance(dst.X, sums.X, counts.X, constants.X)
-		byRow := balance(dst.Y, sums.Y, counts.Y, constants.Y)
-		if max(byVariable, byRow) < balanced {
+		ofCosts := 1 / cmp.Or(meanProduct(constants.X, dst.X), 1)
+		ofSides := 1 / cmp.Or(meanProduct(constants.Y, dst.Y), 1)
+		var worst float64
+		reduce(chunks, dst, func(c chunk) float64 {
+			columnFactor := ofCosts
+			if c.rows {
+				columnFactor = ofSides
+			}
+			return balance(c.of(dst), c.of(sums), c.of(counts), c.of(constants), columnFactor)
+		}, func(ratio float64) { worst = max(worst, ratio) })
+		if worst < balanced {
 			break
 		}
 	}
@@ -114,9 +122,8 @@ func equilibrate(dst Point, s System, counts Point, data *Data) {
 }
 
 // balance moves each factor halfway to the one that gives its row a mean entry
-// of 1, and returns the largest ratio by which a row missed that.
-func balance(factors, sums, counts, constants []float64) float64 {
-	columnFactor := 1 / cmp.Or(meanProduct(constants, factors), 1)
+// of 1, and returns the largest ratio by which a row missed that. columnFactor is that of the constants.
+func balance(factors, sums, counts, constants []float64, columnFactor float64) float64 {
 	least, greatest := 1.0, 1.0
 	for i, factor := range factors {
 		sum, count := sums[i], counts[i]

@@ -137,4 +137,3 @@ func (s *Solver) rebalance(rounding, bias float64) {
 		s.Regularization = max(leastRegularization, s.factored/regularizationStep)
 	}
 }
-

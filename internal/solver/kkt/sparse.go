@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/sgne-go/sgne/internal/linalg/batched"
 	"github.com/sgne-go/sgne/internal/linalg/factor"
 	"github.com/sgne-go/sgne/internal/linalg/sparse"
@@ -23,13 +25,15 @@ type sparseSystem struct {
 	product
 	symmetric bool
 	weights   []float64
+	limits    []limit
 	// assembled is the matrix without H, E and the aggregates' diagonal. Only its
 	// lower triangle is stored if it is symmetric.
 	assembled *sparse.Matrix
 	analysis  *batched.Analysis
 	factors   *batched.Factors
 
-	diagonal, floor, packed []float64
+	// packed is the floors of the pivots during a factorisation, and otherwise the vector of a solve.
+	diagonal, packed []float64
 }
 
 // newSparse assembles and orders a system. It takes over the ordering and the
@@ -37,16 +41,32 @@ type sparseSystem struct {
 func newSparse(ctx context.Context, m *Matrices, workers int, earlier *sparseSystem) (*sparseSystem, error) {
 	s := &sparseSystem{product: newProduct(m, &Chunks{Workers: workers})}
 	s.weights, s.symmetric = m.symmetricWeights()
+	s.limits = m.findLimits(s.weights)
 	if err := s.assemble(ctx); err != nil {
 		return nil, err
 	}
 	if earlier != nil && earlier.symmetric == s.symmetric && embed(earlier.assembled, s.assembled) {
-		earlier.product, earlier.weights = s.product, s.weights
+		earlier.product, earlier.weights, earlier.limits = s.product, s.weights, s.limits
 		return earlier, nil
 	}
 	var err error
 	s.analysis, err = batched.Analyze(ctx, s.assembled, s.symmetric)
 	return s, err
+}
+
+// countEntries bounds those of the assembled matrix.
+func (s *sparseSystem) countEntries() int {
+	entries := s.Entries()
+	if !s.symmetric {
+		return entries + len(s.B.Value)
+	}
+	if s.Response != nil {
+		entries -= len(s.Response.Value)
+	}
+	for _, l := range s.limits {
+		entries -= s.A.Start[l.row+1] - s.A.Start[l.row]
+	}
+	return entries
 }
 
 // rowsBetweenChecks is how many rows are assembled between looks at the context.
@@ -56,13 +76,12 @@ func (s *sparseSystem) assemble(ctx context.Context) error {
 	m := s.Matrices
 	n, rows := m.A.Cols, m.A.Rows()
 	order := n + rows + m.aggregates()
-	entries := m.Entries()
 	var transposed *sparse.Matrix
 	if !s.symmetric {
 		transposed = m.B.Transpose()
-		entries += len(transposed.Value)
 	}
-	k := sparse.New(order, order, entries)
+	k := sparse.New(order, order, s.countEntries())
+	limits := s.limits
 	for i := range order {
 		if i%rowsBetweenChecks == 0 && ctx.Err() != nil {
 			return ctx.Err()
@@ -70,6 +89,8 @@ func (s *sparseSystem) assemble(ctx context.Context) error {
 		switch {
 		case i >= n+rows:
 			appendRow(k, m.Sums, i-n-rows, 0)
+		case len(limits) > 0 && limits[0].row == i-n:
+			limits = limits[1:]
 		case i >= n:
 			appendRow(k, m.A, i-n, 0)
 		case s.symmetric:
@@ -131,7 +152,9 @@ func (s *sparseSystem) String() string {
 	return fmt.Sprintf("sparse %s of order %d with %d entries", kind, s.assembled.Rows(), s.analysis.Entries())
 }
 
-func (s *sparseSystem) Sizes(dst Point, data *Data) { equilibrate(dst, s, s.Matrices.counts(), data) }
+func (s *sparseSystem) Sizes(dst Point, data *Data, scratch [2]Point) {
+	equilibrate(dst, s, s.counts(), data, scratch, s.chunks)
+}
 
 func (s *sparseSystem) accuracy() float64 { return inf }
 
@@ -147,12 +170,10 @@ func (s *sparseSystem) factor(ctx context.Context, r request) error {
 		order := s.assembled.Rows()
 		s.factors = s.analysis.New(s.chunks.Workers)
 		s.diagonal = make([]float64, order)
-		s.floor = make([]float64, order)
 		s.packed = make([]float64, order)
 	}
-	n, rows := len(diagonal.X), len(diagonal.Y)
 	least := floorShare * r.regularization
-	entries, floors := s.pointIn(s.diagonal), s.pointIn(s.floor)
+	entries, floors := s.pointIn(s.diagonal), s.pointIn(s.packed)
 	s.chunks.eachOf(diagonal, func(c chunk) {
 		given := c.of(diagonal)
 		n, sign := len(given), c.sign()
@@ -163,15 +184,16 @@ func (s *sparseSystem) factor(ctx context.Context, r request) error {
 			floors[i] = sign * least * values[i] / sizes[i]
 		}
 	})
-	for g := range s.sums {
-		entry := -1.0
+	aggregates := s.aggregatesIn(s.diagonal)
+	for g := range aggregates {
+		aggregates[g] = -1
 		if s.symmetric {
-			entry = -1 / s.weights[g]
+			aggregates[g] = -1 / s.weights[g]
 		}
-		s.diagonal[n+rows+g] = entry
-		s.floor[n+rows+g] = least * entry
 	}
-	_, err := s.factors.Factor(ctx, s.assembled.Value, s.diagonal, s.floor)
+	floats.ScaleTo(s.aggregatesIn(s.packed), least, aggregates)
+	s.eliminateLimits(diagonal.Y)
+	_, err := s.factors.Factor(ctx, s.assembled.Value, s.diagonal, s.packed)
 	if errors.Is(err, factor.ErrNotFinite) {
 		return ErrSingular
 	}
@@ -184,9 +206,13 @@ func (s *sparseSystem) pointIn(v []float64) Point {
 	return Point{X: v[:n], Y: v[n:][:s.A.Rows()]}
 }
 
+func (s *sparseSystem) aggregatesIn(v []float64) []float64 { return v[s.A.Cols+s.A.Rows():] }
+
 func (s *sparseSystem) solve(r Point) {
 	s.chunks.Set(s.pointIn(s.packed), r)
-	clear(s.packed[len(r.X)+len(r.Y):])
+	clear(s.aggregatesIn(s.packed))
+	s.limitsIn(r)
 	s.factors.Solve(s.packed)
+	s.limitsOut(r)
 	s.chunks.Set(r, s.pointIn(s.packed))
 }

@@ -103,8 +103,8 @@ type System interface {
 	Apply(dst, at Point)
 	// ApplyAbs is Apply with the entries of the matrices in absolute value.
 	ApplyAbs(dst, at Point)
-	// Sizes sets dst to the sizes that a solution is likely to have.
-	Sizes(dst Point, data *Data)
+	// Sizes sets dst to the sizes that a solution is likely to have. It may overwrite the scratch.
+	Sizes(dst Point, data *Data, scratch [2]Point)
 	// FactorCost returns how many solves take as long as a factorisation.
 	FactorCost() float64
 

@@ -88,8 +88,10 @@ func (b *barrier) advance(length float64) {
 	})
 	b.lastMu = b.mu
 	b.mu = products / float64(max(1, len(b.bounds)))
-	kernel.Axpy(b.at.Y, length, b.step.Y)
-	kernel.Axpy(b.slack, length, b.move[n:n+m])
+	b.Chunks.Each(m, func(lo, hi int) {
+		kernel.Axpy(b.at.Y[lo:], length, b.step.Y[lo:hi])
+		kernel.Axpy(b.slack[lo:], length, b.move[n+lo:n+hi])
+	})
 }
 
 // dualResidual returns the error in the stationarity of a variable.
@@ -145,12 +147,14 @@ func (b *barrier) factor() error {
 	for k, j := range b.kinks {
 		diagonal.X[j] = 1 / (1/b.curvature[j] + 1/b.curvature[n+m+k])
 	}
-	for r := range diagonal.Y {
-		diagonal.Y[r] = 0
-		if b.Low[r] < b.High[r] {
-			diagonal.Y[r] = 1 / b.curvature[n+r]
+	b.Chunks.Each(m, func(lo, hi int) {
+		for r := lo; r < hi; r++ {
+			diagonal.Y[r] = 0
+			if b.Low[r] < b.High[r] {
+				diagonal.Y[r] = 1 / b.curvature[n+r]
+			}
 		}
-	}
+	})
 	diagonal.Add(1, b.weight)
 	if b.Model != nil {
 		b.damp(diagonal.X)
@@ -183,19 +187,21 @@ func (b *barrier) direction(aim aim) error {
 			copy(step.X[lo:], move[lo:min(hi, n)])
 		}
 	})
-	kernel.Axpy(move[n:], share, b.at.Y)
 
 	// Eliminate the negative parts and the slacks.
 	for k, j := range b.kinks {
 		negatives[k] -= share * b.value.X[j]
 		step.X[j] = (move[j]*negativeCurvature[k] + negatives[k]*b.curvature[j]) / (negativeCurvature[k] + b.curvature[j])
 	}
-	for r := range step.Y {
-		step.Y[r] = aim.rows * (b.slack[r] - b.value.Y[r])
-		if b.Low[r] < b.High[r] {
-			step.Y[r] += move[n+r] / b.curvature[n+r]
+	b.Chunks.Each(m, func(lo, hi int) {
+		kernel.Axpy(move[n+lo:], share, b.at.Y[lo:hi])
+		for r := lo; r < hi; r++ {
+			step.Y[r] = aim.rows * (b.slack[r] - b.value.Y[r])
+			if b.Low[r] < b.High[r] {
+				step.Y[r] += move[n+r] / b.curvature[n+r]
+			}
 		}
-	}
+	})
 
 	if aim.tolerance == inf {
 		b.linear.Solve(step)
@@ -203,13 +209,15 @@ func (b *barrier) direction(aim aim) error {
 		return err
 	}
 
-	for r, dy := range step.Y {
-		if b.Low[r] < b.High[r] {
-			move[n+r] = (move[n+r] + dy) / b.curvature[n+r]
-		} else {
-			move[n+r] = 0
+	b.Chunks.Each(m, func(lo, hi int) {
+		for r := lo; r < hi; r++ {
+			if b.Low[r] < b.High[r] {
+				move[n+r] = (move[n+r] + step.Y[r]) / b.curvature[n+r]
+			} else {
+				move[n+r] = 0
+			}
 		}
-	}
+	})
 	for k, j := range b.kinks {
 		negatives[k] = (b.curvature[j]*step.X[j] - move[j] + negatives[k]) / (negativeCurvature[k] + b.curvature[j])
 	}

@@ -46,6 +46,8 @@ type Problem struct {
 	energy float64
 	// firstTerms is the size of the gradient's terms at the start.
 	firstTerms float64
+	// absolute and lastTerms are the memory of terms.
+	absolute, lastTerms kkt.Point
 
 	// The proximal term adds weight·(ω − center) to the operator, if center is set.
 	center, weight kkt.Point
@@ -76,7 +78,7 @@ func (p *Problem) NewPoint() kkt.Point { return kkt.NewPoint(len(p.Box.Lower), l
 func (p *Problem) Evaluate(dst, at kkt.Point) error {
 	if p.Model == nil {
 		p.System.Apply(dst, at)
-		dst.Add(1, p.Offset)
+		p.Chunks.Add(dst, 1, p.Offset)
 	} else if err := p.Model.Evaluate(dst, at); err != nil {
 		return err
 	}

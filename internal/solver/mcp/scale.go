@@ -28,7 +28,7 @@ func (p *Problem) estimateScale(at kkt.Point) {
 		p.typical = p.NewPoint()
 		p.Scale = kkt.Scale{Point: p.NewPoint(), Value: p.NewPoint()}
 	}
-	p.System.Sizes(p.typical, &p.Data)
+	p.System.Sizes(p.typical, &p.Data, [2]kkt.Point{p.Scale.Point, p.Scale.Value}) // the scale is set anew below
 	if p.Model != nil {
 		p.anchor(at.X)
 	}
@@ -105,25 +105,30 @@ func exponent(v float64) int64 { return int64(math.Float64bits(v)>>52) - 1023 }
 func (p *Problem) setScale(at kkt.Point, level [2]float64) {
 	p.level = level
 	sizes, values := p.Scale.Point, p.Scale.Value
-	for j, x := range at.X {
-		size := level[0] * p.typical.X[j]
-		switch width := p.Box.Upper[j] - p.Box.Lower[j]; {
-		case width == 0:
-			size = smaller(size, negligible*p.typical.X[j])
-		case size > width:
-			size = width
+	p.Chunks.Each(len(at.X), func(lo, hi int) {
+		for j := lo; j < hi; j++ {
+			size := level[0] * p.typical.X[j]
+			switch width := p.Box.Upper[j] - p.Box.Lower[j]; {
+			case width == 0:
+				size = smaller(size, negligible*p.typical.X[j])
+			case size > width:
+				size = width
+			}
+			sizes.X[j] = larger(size, math.Abs(at.X[j]))
 		}
-		sizes.X[j] = larger(size, math.Abs(x))
-	}
+	})
 	for r, y := range at.Y {
 		sizes.Y[r] = larger(level[1]*p.typical.Y[r], math.Abs(y))
 	}
 	p.System.ApplyAbs(values, sizes)
-	var products float64
-	for j, terms := range values.X {
-		values.X[j] = cmp.Or(terms+p.Cost(j), 1)
-		products += values.X[j] * sizes.X[j]
-	}
+	products, _ := p.Chunks.Run(len(at.X), func(lo, hi int) [2]float64 {
+		var products float64
+		for j := lo; j < hi; j++ {
+			values.X[j] = cmp.Or(values.X[j]+p.Cost(j), 1)
+			products += values.X[j] * sizes.X[j]
+		}
+		return [2]float64{products}
+	})
 	for r, terms := range values.Y {
 		values.Y[r] = cmp.Or(larger(terms, p.Forced(r)), p.Side(r), 1)
 		products += values.Y[r] * sizes.Y[r]
@@ -146,7 +151,7 @@ func (p *Problem) outgrows(at kkt.Point, factor float64) bool {
 	if at.Norm(p.typical) <= factor {
 		return false
 	}
-	usual := p.terms(p.typical)
+	usual := p.Chunks.Clone(p.terms(p.typical))
 	for j := range usual.X {
 		usual.X[j] += p.Cost(j)
 	}

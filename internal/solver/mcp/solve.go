@@ -98,7 +98,7 @@ func (p *Problem) newSearch(ctx context.Context, start kkt.Point, settings Setti
 	s := &search{Problem: p, Settings: settings, ctx: ctx, monitor: monitor, linear: kkt.NewSolver(start, &p.Chunks)}
 	s.active = newActiveSet(p, s.linear)
 	s.last = s.active.at
-	s.last.Set(start)
+	p.Chunks.Set(s.last, start)
 	value := s.active.value
 	if p.Model != nil {
 		s.err = p.Evaluate(value, start)

@@ -12,7 +12,7 @@ import (
 func (s *search) newBarrier(start kkt.Point) *barrier {
 	n, m := len(start.X), len(start.Y)
 	// The two methods never run at once, so they share what neither keeps.
-	b := &barrier{search: s, at: start.Clone(), value: s.active.value, step: s.active.step, slack: make([]float64, m), inwardShare: firstInwardShare}
+	b := &barrier{search: s, at: s.Chunks.Clone(start), value: s.active.value, step: s.active.step, slack: make([]float64, m), inwardShare: firstInwardShare}
 	count := 0
 	for j, lower := range s.Box.Lower {
 		upper := s.Box.Upper[j]
@@ -25,6 +25,8 @@ func (s *search) newBarrier(start kkt.Point) *barrier {
 		count += finiteSides(low, s.High[r])
 	}
 	b.bounds = make([]bound, 0, count+2*len(b.kinks))
+	// The first touch of the pages takes longer than filling them, and the workers can share it.
+	s.Chunks.Each(cap(b.bounds), func(lo, hi int) { clear(b.bounds[lo:hi]) })
 	columns := n + m + len(b.kinks)
 	all := make([]float64, 3*columns)
 	b.curvature, b.duals, b.move = all[:columns], all[columns:2*columns], all[2*columns:]
@@ -128,18 +130,20 @@ func (b *barrier) leastSquares() (violation float64, ok bool) {
 		return 0, false
 	}
 	sizes, terms, diagonal := b.Scale.Point, b.Scale.Value, b.linear.Diagonal()
-	for j := range diagonal.X {
-		diagonal.X[j] = terms.X[j] / sizes.X[j]
-		b.step.X[j] = -b.value.X[j]
-		switch {
-		case b.Box.Lower[j] == b.Box.Upper[j]:
-			diagonal.X[j] = inf
-		case b.Model != nil:
-			b.step.X[j] = 0
-		case b.Box.Lower[j] == -inf && b.Box.Upper[j] == inf:
-			diagonal.X[j] /= stiff
+	b.Chunks.Each(len(diagonal.X), func(lo, hi int) {
+		for j := lo; j < hi; j++ {
+			diagonal.X[j] = terms.X[j] / sizes.X[j]
+			b.step.X[j] = -b.value.X[j]
+			switch {
+			case b.Box.Lower[j] == b.Box.Upper[j]:
+				diagonal.X[j] = inf
+			case b.Model != nil:
+				b.step.X[j] = 0
+			case b.Box.Lower[j] == -inf && b.Box.Upper[j] == inf:
+				diagonal.X[j] /= stiff
+			}
 		}
-	}
+	})
 	for r, value := range b.value.Y {
 		b.step.Y[r] = box.Clip(value, b.Low[r], b.High[r]) - value
 		diagonal.Y[r] = terms.Y[r] / sizes.Y[r]
@@ -289,7 +293,7 @@ func (b *barrier) placeDuals(margin, multiple float64) {
 			b.bounds[i].dual *= math.Exp(logarithm)
 		}
 	}
-	clear(b.move)
+	b.clearMove()
 	b.step.Multiply(0)
 	b.advance(0)
 	if b.Model != nil {

@@ -30,15 +30,14 @@ func (p *Problem) Credible(at kkt.Point) bool {
 func (p *Problem) Doubtful(at kkt.Point) bool { return !p.Solvable && p.outgrows(at, excusable) }
 
 // terms returns the sizes of the terms that make up the value at a point, without the constants.
+// The next call overwrites them.
 func (p *Problem) terms(at kkt.Point) kkt.Point {
-	sizes, terms := at.Clone(), at.Like()
-	for _, part := range sizes.Parts() {
-		for i, v := range part {
-			part[i] = math.Abs(v)
-		}
+	if p.absolute.X == nil {
+		p.absolute, p.lastTerms = at.Like(), at.Like()
 	}
-	p.System.ApplyAbs(terms, sizes)
-	return terms
+	p.Chunks.Abs(p.absolute, at)
+	p.System.ApplyAbs(p.lastTerms, p.absolute)
+	return p.lastTerms
 }
 
 // variableResidual returns entry j of the natural residual, in the problem's own units.
@@ -111,7 +110,7 @@ func (s *search) exactToRounding(at, value kkt.Point) bool {
 
 // offer ends the search at a point if the monitor finds its residual to be at most a limit.
 func (s *search) offer(at kkt.Point, limit float64) bool {
-	s.last.Set(at)
+	s.Chunks.Set(s.last, at)
 	s.confine(s.last)
 	if !s.monitor.Offer(s.last, limit) {
 		return false

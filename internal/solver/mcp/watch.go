@@ -19,7 +19,7 @@ const (
 type progressWatch struct {
 	// least and leastMerit are the error and the merit when they last halved, of which the later was idle steps ago.
 	least, leastMerit float64
-	idle  int
+	idle              int
 	// length is a moving average of the steps' lengths.
 	length   float64
 	restarts int
