@@ -43,6 +43,9 @@ func (r *run) Observe(at kkt.Point, progress mcp.Progress) {
 	if r.log != nil {
 		r.logIterate(progress)
 	}
+	if r.handover != nil && !progress.ActiveSet && at.Finite() {
+		r.handOver(at)
+	}
 	if r.Record == nil || r.used < r.recorded || r.err != nil {
 		return
 	}
@@ -128,6 +131,9 @@ func (r *run) Offer(at kkt.Point, limit float64) bool {
 func (r *run) Meets(w []float64) bool {
 	n := r.problem.Dim()
 	r.Offer(kkt.Point{X: w[:n], Y: w[n:]}, 0)
+	if r.handover != nil && r.best.x != nil {
+		r.handOver(kkt.Point{X: r.best.x, Y: r.y})
+	}
 	if r.log != nil {
 		r.logf("%9d  %-14s %13.2e", r.used, "extragradient", r.Residual)
 	}

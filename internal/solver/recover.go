@@ -117,4 +117,3 @@ func (r *run) attemptAgain(solve method, how string) (done bool, err error) {
 	r.form.standard.ForgetScale()
 	return r.attempt(solve, mcp.Settings{})
 }
-

@@ -24,6 +24,8 @@ type rowSet struct {
 	low, high []float64
 	// places says which row each of the problem's is. It is nil if they keep their numbers.
 	places []place
+	// paired says of each row whether it stands for two of the problem's.
+	paired []bool
 	// own is the number of rows that are the problem's, and dualized adds those of polyhedra.
 	// The rest have a prox that is cheap.
 	own, dualized int
@@ -67,6 +69,7 @@ func newRowSet(ctx context.Context, p *Problem) (*rowSet, error) {
 		high:   make([]float64, 0, count),
 		owner:  make([]int32, 0, count),
 		places: make([]place, 0, p.NumMultipliers()),
+		paired: make([]bool, count),
 		table:  make([]int32, 2<<bits.Len(uint(count))),
 	}
 	shared := p.Shared.ByVariable.Transpose()
@@ -208,7 +211,7 @@ func (s *rowSet) add(index []int32, values []float64, shift int32, low, high flo
 	for tries := 0; s.table[slot&mask] != 0 && tries < longestSearch; tries++ {
 		r := s.table[slot&mask] - 1
 		if s.low[r] == -inf && -high <= s.high[r] && s.owner[r] == owner && s.isNegative(int(r), index, values, shift) {
-			s.low[r] = -high
+			s.low[r], s.paired[r] = -high, true
 			return place{row: r, negated: true}
 		}
 		slot++
@@ -284,13 +287,15 @@ func (s *rowSet) split(multipliers, y []float64) {
 		copy(multipliers, y)
 		return
 	}
-	y = slices.Clone(y[:s.own])
-	// A negated row comes after its twin, which then takes what is left.
-	for i, at := range slices.Backward(s.places) {
-		multipliers[i] = y[at.row]
-		if at.negated {
+	// The twin of a negated row has the positive part.
+	for i, at := range s.places {
+		switch {
+		case at.negated:
 			multipliers[i] = max(0, -y[at.row])
-			y[at.row] = max(0, y[at.row])
+		case s.paired[at.row]:
+			multipliers[i] = max(0, y[at.row])
+		default:
+			multipliers[i] = y[at.row]
 		}
 	}
 }

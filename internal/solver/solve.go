@@ -59,7 +59,8 @@ type Solution struct {
 	X, Multipliers []float64
 	// Bounds has for each variable the multiplier of its upper bound less that of its lower one.
 	// It is nil if the point could not be measured.
-	Bounds     []float64
+	Bounds []float64
+	// Residual is NaN if the point could not be measured, as a very large one is not once the context is done.
 	Residual   float64
 	Iterations int
 	// Certificate is set with the statuses Infeasible and Unbounded.
@@ -80,6 +81,8 @@ type run struct {
 	Options
 	*budget
 	problem *Problem
+	// handover is nil unless the caller may abandon the run.
+	handover *handover
 	// settles is set for an auxiliary problem, which is known to have a solution. It reports whether a
 	// point of the standard form, which may or may not solve it, answers the question that was asked.
 	settles func(at kkt.Point, solves bool) bool
@@ -98,7 +101,14 @@ func (r *run) auxiliary() bool { return r.settles != nil }
 // Solve returns a solution with a finite point, whatever the error. The error is
 // the context's, a func's or the recorder's.
 func Solve(ctx context.Context, p *Problem, o Options) (*Solution, error) {
-	r := &run{Options: o, problem: p, budget: &budget{ctx: ctx, limit: o.Limit, log: o.Log}}
+	if ctx.Done() != nil && p.suitsHandover() {
+		return solvePromptly(ctx, p, o)
+	}
+	return solve(ctx, p, o, nil)
+}
+
+func solve(ctx context.Context, p *Problem, o Options, h *handover) (*Solution, error) {
+	r := &run{Options: o, problem: p, handover: h, budget: &budget{ctx: ctx, limit: o.Limit, log: o.Log}}
 	err := r.run()
 	r.Iterations = r.used
 	if err == nil && r.Status != Converged {

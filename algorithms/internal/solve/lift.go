@@ -4,13 +4,14 @@ import (
 	"context"
 
 	"github.com/sgne-go/sgne/game"
+	"github.com/sgne-go/sgne/internal/base/parallel"
 	"github.com/sgne-go/sgne/internal/model"
 )
 
 // solveLifted solves a game by way of its lift, and gives the answer in the game's own variables.
 func solveLifted(ctx context.Context, m *model.Game, o Options) (*Answer, error) {
 	lift := m.Lift
-	built, err := lift.Game()
+	built, err := parallel.Promptly(ctx, m.Dim(), lift.Game)
 	if err != nil {
 		return nil, err
 	}

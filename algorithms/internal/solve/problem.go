@@ -6,6 +6,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/sgne-go/sgne/game"
+	"github.com/sgne-go/sgne/internal/base/parallel"
 	"github.com/sgne-go/sgne/internal/model"
 	"github.com/sgne-go/sgne/internal/solver"
 	"github.com/sgne-go/sgne/sampler"
@@ -19,7 +20,7 @@ func problemOf(ctx context.Context, g *game.Game, workers int) (*solver.Problem,
 	p := solver.ProblemOf(m)
 	// A market has an algebra of its own.
 	if m.Operator != nil && m.Market == nil {
-		exact, err := m.Operator(ctx, workers)
+		exact, err := parallel.Promptly(ctx, m.Dim(), func() (*model.Operator, error) { return m.Operator(ctx, workers) })
 		if err != nil {
 			return nil, err
 		}
