@@ -146,3 +146,14 @@ func siteMatrix(markets int, sold []int) *mat.Dense {
 	}
 	return m
 }
+
+// Drivers who care only for the loads can trade places, so their game is monotone but not strongly.
+func TestAWardropGameIsNotCalledStronglyMonotone(t *testing.T) {
+	g := formulas(t, `"types": {"t": {"variables": {"x": {"size": 80, "lower": 0}}, "minimize": "sum(given(1 + total(x)^4) * x)",
+	"constraints": {"trips": "sum(x) == 30"}}}, "agents": [{"type": "t"}, {"type": "t"}, {"type": "t"}]`)
+	c, err := g.Constants(t.Context(), nil)
+	require.NoError(t, err)
+	assert.Zero(t, c.Monotonicity)
+	// At the equilibrium each load is 9/8, and the slope of a delay by all three flows is 3·4·(9/8)³.
+	assert.Greater(t, c.Lipschitz, 17.0)
+}

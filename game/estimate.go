@@ -25,6 +25,9 @@ func (g *Game) estimateConstants(ctx context.Context, around []float64) (Constan
 		region = p.region
 		c.Constants, err = e.estimate(region)
 	}
+	if c.Monotonicity > 0 && p.singular(ctx, region.Center) {
+		c.Monotonicity = 0
+	}
 	c.Coupling = c.Lipschitz
 	if g.m.Group != nil && err == nil {
 		// Each agent's average ranges over its own set, which is where averages of like agents lie.
@@ -42,6 +45,35 @@ func (g *Game) estimateConstants(ctx context.Context, around []float64) (Constan
 		}
 	}
 	return c, p.blame(err)
+}
+
+// singular reports whether the exact Jacobian of formulas is so at a point, since more of its rows read nothing
+// but aggregates than there are of those. Probes miss that, as when drivers care only for the load on each road.
+func (p *prober) singular(ctx context.Context, x []float64) bool {
+	m := p.oracle.g.m
+	if m.Operator == nil {
+		return false
+	}
+	exact, err := m.Operator(ctx, 1)
+	if err != nil {
+		return false
+	}
+	j := exact.Linear
+	if j == nil {
+		if j, err = exact.Jacobian(x); err != nil {
+			return false
+		}
+	}
+	rank := 0
+	if j.Sums != nil {
+		rank = j.Sums.Rows()
+	}
+	for r := range x {
+		if j.Direct.Start[r+1] > j.Direct.Start[r] {
+			rank++
+		}
+	}
+	return rank < len(x)
 }
 
 // An estimator finds the constants of a game of funcs.
@@ -212,7 +244,18 @@ const (
 func (e *estimator) equilibrium() []float64 {
 	problem := solver.ProblemOf(e.game.m)
 	problem.Gradient = e.gradient
-	for _, start := range [][]float64{slices.Clone(e.start), nil} {
+	if operatorOf := e.oracle.g.m.Operator; operatorOf != nil {
+		exact, err := operatorOf(e.ctx, 1)
+		if err != nil {
+			return nil
+		}
+		problem.SetOperator(exact)
+	}
+	starts := [][]float64{slices.Clone(e.start), nil}
+	if e.game.m.Lift != nil {
+		slices.Reverse(starts) // a projection on polyhedra is a corner, with most of its bounds active
+	}
+	for _, start := range starts {
 		s, err := solver.Solve(e.ctx, problem, solver.Options{Tolerance: searchTolerance, Start: start, Limit: searchIterations})
 		switch {
 		case err != nil, s.Status == solver.Diverged, s.Status == solver.Infeasible, s.Status == solver.Unbounded:

@@ -172,3 +172,8 @@ func FuzzFormulas(f *testing.F) {
 		mayBeUndefined(err)
 	})
 }
+
+func TestTheOneNestingOfTotalsThatIsRefused(t *testing.T) {
+	_, err := game.New(threeAgents("y * total(mean(exp(y * total(w * y))))", "", ""))
+	assert.ErrorContains(t, err, "a total cannot hold the mean")
+}

@@ -10,6 +10,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 
+	"github.com/sgne-go/sgne/internal/model"
 	"github.com/sgne-go/sgne/internal/solver"
 	"github.com/sgne-go/sgne/operator"
 	"github.com/sgne-go/sgne/sampler"
@@ -90,12 +91,28 @@ func (g *Game) newProber(ctx context.Context, around []float64) (*prober, error)
 		return nil, err
 	}
 	p := &prober{region: operator.Region{Center: make([]float64, g.Dim())}}
+	local := g.probedSets()
 	p.region.Domain = operator.ResolventFunc(func(dst, x []float64, _ float64) {
-		p.note(dst, cmp.Or(g.m.Local.Project(dst, x, 0), ctx.Err()))
+		p.note(dst, cmp.Or(local.Project(dst, x, 0), ctx.Err()))
 	})
-	p.region.Domain.Resolve(p.region.Center, around, 0)
+	p.note(p.region.Center, cmp.Or(g.m.Local.Project(p.region.Center, around, 0), ctx.Err()))
 	p.oracle, err = mean.NewOracle(ctx, Sampling{Mode: sampler.Mean, Workers: 1})
 	return p, err
+}
+
+// probedSets returns the local sets or, for formulas whose polyhedra take long to project on, the box around
+// them. Formulas can be evaluated there, and constants that hold in the box hold in the polyhedra too.
+func (g *Game) probedSets() *model.Local {
+	// A projection takes about the cube of its size, and thousands are needed.
+	const affordable = 1e6
+	var cost float64
+	for _, span := range g.m.Local.Spans {
+		cost += math.Pow(float64(span.Hi-span.Lo), 3)
+	}
+	if g.m.Lift == nil || cost <= affordable {
+		return &g.m.Local
+	}
+	return &model.Local{Box: g.m.Local.Box, Blame: g.m.Local.Blame}
 }
 
 func (p *prober) note(dst []float64, err error) {

@@ -21,7 +21,7 @@ const (
 )
 
 // An Error is a term that cannot be built or has no value. A graph, and a machine that takes
-// a Jacobian, panic with one. [Recover] makes it a result.
+// a Jacobian, panic with one.
 type Error struct {
 	Origin Origin
 	// Agent is the agent for whom the term has no value, or −1.
@@ -33,17 +33,6 @@ func (e *Error) Error() string { return e.Err.Error() }
 
 // Unwrap returns the cause.
 func (e *Error) Unwrap() error { return e.Err }
-
-// Recover, when deferred, turns a panic with an *Error into that error.
-func Recover(err *error) {
-	switch r := recover().(type) {
-	case nil:
-	case *Error:
-		*err = r
-	default:
-		panic(r)
-	}
-}
 
 func tooLarge(origin Origin, format string, args ...any) *Error {
 	return &Error{Origin: origin, Agent: -1, Err: fmt.Errorf("%w: %s", limit.ErrTooLarge, fmt.Sprintf(format, args...))}
