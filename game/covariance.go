@@ -145,6 +145,15 @@ func (o observed) add(dst []float64, multiple float64, observation []float64) {
 
 // addFactors adds factors that cover some of the entries.
 func (s *covarianceSum) addFactors(o observed, factors [][]float64) {
+	// There is a term for each agent, so without a report it keeps and does no more than it must.
+	if lo := o.lo; len(o.values) == 0 {
+		s.terms = append(s.terms, term{len(factors), func(dst, weights []float64) {
+			for k, f := range factors {
+				kernel.Axpy(dst[lo:], weights[k], f)
+			}
+		}})
+		return
+	}
 	s.terms = append(s.terms, term{len(factors), func(dst, weights []float64) {
 		for k, f := range factors {
 			o.add(dst, weights[k], f)
