@@ -32,12 +32,8 @@ func (in *invocation) writeReportFiles(r *algorithms.Result) error {
 	return errors.Join(failures...)
 }
 
-var _, _ json.Marshaler = jsonReport{}, jsonDerivatives{}
-
-// jsonReport is {NAME: {"value": …, "stderr": …}}, in the report's order.
-type jsonReport struct{ *algorithms.Report }
-
-func (r jsonReport) MarshalJSON() ([]byte, error) {
+// jsonReport returns {NAME: {"value": …, "stderr": …}}, in the report's order.
+func jsonReport(r *algorithms.Report) json.RawMessage {
 	out := []byte{'{'}
 	for e := range r.All() {
 		out = appendKey(out, e.Name)
@@ -47,33 +43,28 @@ func (r jsonReport) MarshalJSON() ([]byte, error) {
 		}
 		out = append(out, '}')
 	}
-	return append(out, '}'), nil
+	return append(out, '}')
 }
 
-// jsonDerivatives is {NAME: derivative} for one parameter.
-type jsonDerivatives struct {
-	report    *algorithms.Report
-	parameter string
-}
-
-func (d jsonDerivatives) MarshalJSON() ([]byte, error) {
-	out := []byte{'{'}
-	for e := range d.report.All() {
-		out = appendNumbers(appendKey(out, e.Name), e.Derivative[d.parameter], e.Vector)
-	}
-	return append(out, '}'), nil
-}
-
-// sensitivitiesOf returns those that a report has.
-func sensitivitiesOf(r *algorithms.Report) map[string]jsonDerivatives {
-	found := map[string]jsonDerivatives{}
+// jsonSensitivities returns {NAME: derivative} for each parameter by which a report has derivatives.
+func jsonSensitivities(r *algorithms.Report) map[string]json.RawMessage {
+	objects := map[string]json.RawMessage{}
 	for e := range r.All() {
-		for parameter := range e.Derivative {
-			found[parameter] = jsonDerivatives{r, parameter}
+		if e.Derivative == nil {
+			return nil
 		}
-		break // all entries have the same
+		for parameter, derivative := range e.Derivative {
+			out := objects[parameter]
+			if out == nil {
+				out = []byte{'{'}
+			}
+			objects[parameter] = appendNumbers(appendKey(out, e.Name), derivative, e.Vector)
+		}
 	}
-	return found
+	for parameter, out := range objects {
+		objects[parameter] = append(out, '}')
+	}
+	return objects
 }
 
 // appendKey starts a member of the object with which out ends.

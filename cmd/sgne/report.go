@@ -47,8 +47,8 @@ type jsonResult struct {
 	Steps            map[string]any             `json:"steps,omitempty"`
 	Messages         int64                      `json:"messages,omitempty"`
 	Bytes            int64                      `json:"bytes,omitempty"`
-	Report           *jsonReport                `json:"report,omitempty"`
-	Sensitivity      map[string]jsonDerivatives `json:"sensitivity,omitempty"`
+	Report           json.RawMessage            `json:"report,omitempty"`
+	Sensitivity      map[string]json.RawMessage `json:"sensitivity,omitempty"`
 	Warnings         []string                   `json:"warnings,omitempty"`
 	Error            string                     `json:"error,omitempty"`
 }
@@ -76,9 +76,9 @@ func (in *invocation) printResult(r *algorithms.Result, cause error) error {
 		out.Violation = number(c.Violation)
 	}
 	if in.report && r.Report != nil {
-		out.Report = &jsonReport{r.Report}
+		out.Report = jsonReport(r.Report)
 	}
-	out.Sensitivity = sensitivitiesOf(r.Report)
+	out.Sensitivity = jsonSensitivities(r.Report)
 	if cause != nil {
 		out.Error = explain(cause)
 	}
