@@ -7,7 +7,6 @@ import (
 	"github.com/sgne-go/sgne/internal/base/box"
 	"github.com/sgne-go/sgne/internal/linalg/sparse"
 	"github.com/sgne-go/sgne/internal/model"
-	"github.com/sgne-go/sgne/internal/solver/kkt"
 	"github.com/sgne-go/sgne/internal/solver/mcp"
 )
 
@@ -61,58 +60,6 @@ func (f *form) faceProblem(ctx context.Context, face mcp.Face) (*Problem, error)
 		Local:  &model.Local{Box: bounds, Spans: []model.Span{{Hi: size, Term: &model.Term{Polyhedron: polyhedron}}}},
 		Shared: &model.Shared{ByVariable: sparse.Zero(size, 0)},
 	}, nil
-}
-
-// faceSteps bounds the iterations that are spent on a smaller solution.
-const faceSteps = 60
-
-// undoDrift replaces a solution that is needlessly large by the one of its face that is nearest the start.
-// Where the solutions are unbounded, as the multipliers are if the constraints leave no room,
-// the interior point method may drift far along them, which magnifies every rounding error.
-func (r *run) undoDrift() {
-	f, at := r.form, kkt.Point{X: r.best.x, Y: r.y}
-	if r.auxiliary() || r.Strict && r.Status == Converged || !f.standard.Drifted(at, r.Tolerance) {
-		return
-	}
-	// Whatever goes wrong here, the solution stands.
-	tangent, err := f.standard.Tangent(r.ctx, at)
-	if err != nil {
-		return
-	}
-	if slide := at.Like(); tangent.Slide(slide) != nil || slide.Norm(f.standard.Scale.Point) < leastSlide {
-		return
-	}
-	p, err := f.faceProblem(r.ctx, tangent.Face(false))
-	if err != nil {
-		return
-	}
-	r.logf("the solution is very large: finding the smallest with its active set")
-	typical, start := f.standard.Typical(), slices.Concat(r.start.X, r.start.Y)
-	weights, offset := make([]float64, p.Dim()), make([]float64, p.Dim())
-	for i, size := range slices.Concat(typical.X, typical.Y) {
-		weights[i] = 1 / (size * size)
-		offset[i] = -weights[i] * start[i]
-	}
-	p.Affine = &model.Affine{Matrix: diagonalMatrix(weights), Offset: offset}
-	nearest := r.auxiliaryRun(p, func(_ kkt.Point, solves bool) bool { return solves })
-	nearest.Tolerance = inf
-	limit := r.budget.limit
-	if limit == 0 || limit > r.used+faceSteps {
-		r.budget.limit = r.used + faceSteps
-	}
-	err = nearest.run()
-	r.budget.limit = limit
-	if err != nil || nearest.Status != Converged {
-		return
-	}
-
-	again := &run{Options: r.Options, budget: r.budget, problem: r.problem, start: at.Like(), recorded: r.recorded}
-	again.form, again.Residual = f, unmeasured.max()
-	again.start.Set(kkt.Point{X: nearest.X, Y: nearest.X[len(at.X):]})
-	f.standard.ForgetScale()
-	if _, err := again.attempt(f.standard.Polish, mcp.Settings{}); err == nil && again.Status == Converged {
-		r.Status, r.Residual, r.best, r.y = Converged, again.Residual, again.best, again.y
-	}
 }
 
 // BestOnFace returns the point with the least φ among those that, to first order, are solutions

@@ -6,6 +6,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/sgne-go/sgne/internal/base/kernel"
+	"github.com/sgne-go/sgne/internal/solver/kkt"
 	"github.com/sgne-go/sgne/internal/solver/mcp"
 )
 
@@ -53,6 +54,30 @@ func (r *run) recover() error {
 		return err
 	}
 	return nil
+}
+
+// undoDrift replaces a solution that is needlessly large. Where the solutions are unbounded, as the multipliers
+// are if the constraints leave no room, the interior point method may drift far along them, which
+// magnifies every rounding error. The proximal point method stays near its start.
+func (r *run) undoDrift() {
+	f, at := r.form, kkt.Point{X: r.best.x, Y: r.y}
+	if r.auxiliary() || r.Strict && r.Status == Converged || !f.standard.Drifted(at, r.Tolerance) {
+		return
+	}
+	// Whatever goes wrong here, the solution stands.
+	tangent, err := f.standard.Tangent(r.ctx, at)
+	if err != nil {
+		return
+	}
+	if slide := at.Like(); tangent.Slide(slide) != nil || slide.Norm(f.standard.Scale.Point) < leastSlide {
+		return
+	}
+	again := &run{Options: r.Options, budget: r.budget, problem: r.problem, start: r.start, recorded: r.recorded}
+	again.form, again.Residual = f, unmeasured.max()
+	_, err = again.attemptAgain(f.standard.Proximal, "by the proximal point method, for a smaller solution")
+	if err == nil && again.Status == Converged {
+		r.Status, r.Residual, r.best, r.y = Converged, again.Residual, again.best, again.y
+	}
 }
 
 // diagnose finds whether the problem can have a solution. If so, it also returns the sizes of the rows' terms.
