@@ -17,6 +17,8 @@ const (
 	levelDrift = 4
 	// outgrown is the factor by which one entry may pass its size before the scale follows.
 	outgrown = 100
+	// overbalance is the factor by which the multipliers' terms may pass the gradient's, as those of nearly dependent rows do.
+	overbalance = 1e3
 )
 
 // ForgetScale makes the next method start from the scale of the data, not from that of the last iterates.
@@ -49,6 +51,16 @@ func (p *Problem) anchor(x []float64) {
 	usual := max(1, floats.Norm(x, 1)/float64(len(x)))
 	for j, v := range x {
 		p.typical.X[j] = min(p.typical.X[j], max(math.Abs(v), usual))
+	}
+	// The multipliers need only balance the gradient at those sizes.
+	terms := p.NewPoint()
+	p.System.ApplyAbs(terms, kkt.Point{X: p.typical.X, Y: make([]float64, len(terms.Y))})
+	var ofGradient float64
+	for j, size := range p.typical.X {
+		ofGradient += (terms.X[j] + p.Cost(j)) * size
+	}
+	if excess := floats.Dot(terms.Y, p.typical.Y) / (overbalance * ofGradient); 1 < excess && excess < inf {
+		floats.Scale(1/excess, p.typical.Y)
 	}
 }
 
