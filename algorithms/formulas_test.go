@@ -213,6 +213,9 @@ func TestRunningSumsAsVariablesChangeNothing(t *testing.T) {
 		"in a cost":  {256, "+ level * sum((cumsum(x))^2)", `"s": "cumsum(x) <= room"`, ""},
 	} {
 		t.Run(name, func(t *testing.T) {
+			if testing.Short() && c.hours > 100 {
+				t.Skip("its matrix form is dense")
+			}
 			settings := algorithms.Settings{Sensitivities: []string{"level", "a.room"}}
 			g := storage(t, c.hours, c.objective, c.constraints, c.shared, false)
 			want := solveWithReport(t, storage(t, c.hours, c.objective, c.constraints, c.shared, true), settings)

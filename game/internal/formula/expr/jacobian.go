@@ -79,7 +79,7 @@ func (j *Jacobian) Append(dst *sparse.Matrix, nodes []*Node, lo, hi int) {
 	if rows == 0 {
 		return
 	}
-	dst.Start = slices.Grow(dst.Start, rows*(hi-lo))
+	dst.Start = reserve(dst.Start, rows*(hi-lo))
 	views := make([]view, len(nodes))
 	// The first member comes alone, and shows how much room all will take.
 	for w := (window{lo, lo + 1}); w.lo < hi; w = (window{w.hi, min(hi, w.hi+1+windowRows/rows)}) {
@@ -92,8 +92,8 @@ func (j *Jacobian) Append(dst *sparse.Matrix, nodes []*Node, lo, hi int) {
 				checkEntries(n.origin, float64(len(dst.Index))+float64(entries)*float64(hi-lo))
 			}
 		}
-		dst.Index = slices.Grow(dst.Index, entries*(hi-lo))
-		dst.Value = slices.Grow(dst.Value, entries*(hi-lo))
+		dst.Index = reserve(dst.Index, entries*(hi-lo))
+		dst.Value = reserve(dst.Value, entries*(hi-lo))
 		for k := w.lo; k < w.hi; k++ {
 			for i, n := range nodes {
 				appendMember(dst, &views[i], k, n.size)
@@ -176,8 +176,8 @@ func (j *Jacobian) store(n *Node) {
 func (j *Jacobian) aggregate(p *part) {
 	variables := int32(j.Sums.Cols)
 	out := sparse.New(0, p.rows.Rows(), p.rows.Rows())
-	j.Sums.Index = slices.Grow(j.Sums.Index, len(p.rows.Index))
-	j.Sums.Value = slices.Grow(j.Sums.Value, len(p.rows.Value))
+	j.Sums.Index = reserve(j.Sums.Index, len(p.rows.Index))
+	j.Sums.Value = reserve(j.Sums.Value, len(p.rows.Value))
 	for r := range p.rows.Rows() {
 		index, values := p.rows.Row(r)
 		count, _ := slices.BinarySearch(index, variables)

@@ -19,9 +19,9 @@ type rowSum struct {
 
 // reset starts a matrix, in the memory of out.
 func (s *rowSum) reset(out *sparse.Matrix, origin Origin, rows int) {
-	out.Start = append(slices.Grow(out.Start[:0], rows+1), 0)
-	out.Index = slices.Grow(out.Index[:0], rows)
-	out.Value = slices.Grow(out.Value[:0], rows)
+	out.Start = append(reserve(out.Start[:0], rows+1), 0)
+	out.Index = reserve(out.Index[:0], rows)
+	out.Value = reserve(out.Value[:0], rows)
 	s.out, s.origin, s.ordered = out, origin, true
 }
 
@@ -143,4 +143,12 @@ func AddProduct(c, a, b *sparse.Matrix, entries int) *sparse.Matrix {
 		s.endRow()
 	}
 	return s.out
+}
+
+// reserve is slices.Grow, but it does not touch the new room before that is used.
+func reserve[T any](v []T, more int) []T {
+	if len(v)+more <= cap(v) {
+		return v
+	}
+	return append(make([]T, 0, max(len(v)+more, 2*len(v))), v...)
 }
