@@ -244,6 +244,13 @@ func TestLocalLongRowsAreNotPutLast(t *testing.T) {
 }
 
 // A large matrix has too small a budget to push everything. The rest is pulled, or condensed.
+// Halving a chain of 24 again and again takes 13 entries for each hour, and eating it from its ends 25 or more.
+func TestChainsUnderDenseRowsAreHalved(t *testing.T) {
+	const count, hours = 1000, 24
+	a := batteries(count, hours, true).system(true).analyze(t)
+	assert.Less(t, a.Entries(), int64(16*count*hours))
+}
+
 func TestAnyPushLimitGivesTheSolution(t *testing.T) {
 	for trial, s := range []shape{randomShape(3, 150, 300), control(12), batteries(300, 12, true), batteries(300, 12, false)} {
 		m, b := s.system(trial%2 == 0), normal(s.order)

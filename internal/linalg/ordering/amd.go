@@ -52,6 +52,10 @@ type quotientGraph struct {
 	largest   int32   // the greatest degree of an element so far
 	work      int     // the list entries visited
 	order     []int32
+
+	// border has for each variable a bit for each of its neighbours that is left out, or is nil.
+	// Without it a chain under dense rows is eaten from its ends, and meets ever more of them.
+	border []uint64
 }
 
 // poolSize leaves room for one more element after a compaction, and makes compactions rare.
@@ -154,6 +158,7 @@ func newQuotientGraph(ctx context.Context, space *arena.Arena, g *Graph, strateg
 			dense = append(dense, int32(i))
 		}
 	}
+	q.markBorder(space, g, dense)
 	for i := range int32(n) {
 		if i%pollRows == 0 && ctx.Err() != nil {
 			return nil, nil, ctx.Err()
@@ -180,9 +185,27 @@ func newQuotientGraph(ctx context.Context, space *arena.Arena, g *Graph, strateg
 		q.vertices[i] = vertex{start: start, length: length, weight: 1, degree: length, mark: 1}
 		q.ring[i] = i
 		q.remaining++
-		q.link(i, q.score(&q.vertices[i], 0))
+		q.link(i, q.score(i, 0))
 	}
 	return q, dense, nil
+}
+
+// borderBits is the number of rows that the border can tell apart.
+const borderBits = 64
+
+// markBorder lets the rows that are left out count in the degrees. Dense rows share bits if they must.
+// More outliers than bits do not count, since a strategy that visits them serves better where they matter.
+func (q *quotientGraph) markBorder(space *arena.Arena, g *Graph, leftOut []int32) {
+	isOutlier := func(i int32) bool { return g.degree(int(i)) <= g.denseDegree() }
+	if leftOut == nil || len(leftOut) > borderBits && slices.ContainsFunc(leftOut, isOutlier) {
+		return
+	}
+	q.border = arena.Make[uint64](space, g.Order())
+	for k, i := range leftOut {
+		for _, j := range g.Neighbours(i) {
+			q.border[j] |= 1 << (k % borderBits)
+		}
+	}
 }
 
 // hashCount returns a power of two. The table holds the variables of one element at a time, and so can stay in the cache.
@@ -194,11 +217,16 @@ func hashCount(n int) int {
 func (q *quotientGraph) list(v *vertex) []int32 { return q.pool[v.start : v.start+v.length] }
 
 // score returns the rank of a variable as a pivot. The clique is the weight of its neighbours in its newest element.
-func (q *quotientGraph) score(v *vertex, clique int32) int32 {
-	if q.Rule == Degree {
-		return v.degree
+func (q *quotientGraph) score(i, clique int32) int32 {
+	v := &q.vertices[i]
+	degree := v.degree
+	if q.border != nil {
+		degree += int32(bits.OnesCount64(q.border[i]))
 	}
-	d, c := float64(v.degree), float64(clique)
+	if q.Rule == Degree {
+		return degree
+	}
+	d, c := float64(degree), float64(clique)
 	fill := (d*(d-1) - c*(c-1)) / 2
 	// The root keeps the scores in the range of the degrees, and the factor keeps low ones apart.
 	const resolution = 8

@@ -9,6 +9,7 @@ func (q *quotientGraph) eliminate(p int32) {
 	q.emit(p)
 	q.formElement(pivot)
 	q.measureElements(pivot)
+	q.spreadBorder(p)
 	q.updateVariables(p)
 	q.largest = max(q.largest, pivot.degree)
 	q.stamp += q.largest + 1
@@ -119,7 +120,7 @@ func (q *quotientGraph) updateVariables(p int32) {
 				kept++
 			}
 		}
-		if kept == 0 {
+		if kept == 0 && q.sameBorder(i, p) {
 			// Mass elimination: it has no neighbour outside p, and so makes no fill.
 			pivot.degree += v.weight
 			q.remaining += v.weight
@@ -139,6 +140,20 @@ func (q *quotientGraph) updateVariables(p int32) {
 		v.next = q.byHash[hash]
 		q.byHash[hash] = i
 	}
+}
+
+// spreadBorder gives the variables of the new element p its dense neighbours.
+func (q *quotientGraph) spreadBorder(p int32) {
+	if q.border == nil {
+		return
+	}
+	for _, i := range q.list(&q.vertices[p]) {
+		q.border[i] |= q.border[p]
+	}
+}
+
+func (q *quotientGraph) sameBorder(i, j int32) bool {
+	return q.border == nil || q.border[i] == q.border[j]
 }
 
 // mergeIndistinguishable joins the variables of the pivot's element that have the same list.
@@ -165,7 +180,7 @@ func (q *quotientGraph) absorbTwins(i int32) {
 	for before := v; before.next != none; {
 		j := before.next
 		other := &vertices[j]
-		same := other.length == v.length && other.elements == v.elements
+		same := other.length == v.length && other.elements == v.elements && q.sameBorder(i, j)
 		if same && !marked {
 			marked = true
 			q.stamp++
@@ -205,7 +220,7 @@ func (q *quotientGraph) relink(pivot *vertex) {
 		}
 		v.weight = -v.weight
 		v.degree = min(v.degree+pivot.degree, q.remaining) - v.weight
-		q.link(i, q.score(v, pivot.degree-v.weight))
+		q.link(i, q.score(i, pivot.degree-v.weight))
 		list[kept] = i
 		kept++
 	}

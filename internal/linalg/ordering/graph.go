@@ -39,7 +39,7 @@ func Space(k *sparse.Matrix) int {
 	if poolSize(n, edges) > math.MaxInt32 {
 		return 0 // NewGraph refuses it
 	}
-	return int(unsafe.Sizeof(vertex{}))*n + index*(4*n+hashCount(n)+edges+poolSize(n, edges)) + padding
+	return int(unsafe.Sizeof(vertex{}))*n + index*(6*n+hashCount(n)+edges+poolSize(n, edges)) + padding
 }
 
 // NewGraph returns the graph of k + kᵀ, in which stored zeros count. If

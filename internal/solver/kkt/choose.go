@@ -100,7 +100,7 @@ func leastSparseCost(m *Matrices) float64 {
 }
 
 func (s *sparseSystem) cost() float64 {
-	entries := float64(s.analysis.Entries()) + float64(s.Matrices.Entries())
+	entries := float64(s.analysis.Entries()) + float64(s.Entries())
 	return sparseFlopCost*s.analysis.Flops() + sparseEntryCost*entries
 }
 
