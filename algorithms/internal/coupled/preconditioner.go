@@ -8,7 +8,6 @@ import (
 
 	"github.com/sgne-go/sgne/internal/base/box"
 	"github.com/sgne-go/sgne/internal/base/kernel"
-	"github.com/sgne-go/sgne/internal/linalg/dense"
 	"github.com/sgne-go/sgne/internal/linalg/sparse"
 	"github.com/sgne-go/sgne/internal/saddle"
 )
@@ -34,7 +33,7 @@ type preconditioner struct {
 	coupling   *Coupling
 	byVariable *sparse.Matrix // Aᵀ
 	diagonal   []float64
-	factors    *dense.LU // nil unless Γ was factored
+	factors    *lu // nil unless Γ was factored
 
 	residual, search, image []float64
 }
@@ -59,15 +58,15 @@ func (g *preconditioner) factorIfSmall() error {
 	if order > directLimit {
 		return nil
 	}
-	g.factors = new(dense.LU)
-	matrix := g.factors.Reset(order)
+	g.factors = new(lu)
+	g.factors.Reset(order, order)
 	unit := make([]float64, order)
 	for j := range order {
 		unit[j] = 1
-		g.multiply(matrix.Row(j), unit)
+		g.multiply(g.factors.Row(j), unit)
 		unit[j] = 0
 	}
-	if !g.factors.Factor() {
+	if !g.factors.factor(0, order) {
 		return ErrSingular
 	}
 	return nil
@@ -90,7 +89,7 @@ func (g *preconditioner) multiply(dst, v []float64) {
 // solve replaces v by Γ⁻¹v.
 func (g *preconditioner) solve(v []float64) {
 	if g.factors != nil {
-		g.factors.Solve(v)
+		g.factors.solve(v)
 		return
 	}
 	// Conjugate gradients, preconditioned by the diagonal.
