@@ -8,7 +8,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/sgne-go/sgne/internal/base/box"
+	"github.com/sgne-go/sgne/internal/base/kernel"
 	"github.com/sgne-go/sgne/internal/model"
 	"github.com/sgne-go/sgne/internal/solver/kkt"
 )
@@ -17,10 +17,12 @@ import (
 // caller should wait after cancelling. So such a problem is solved on a goroutine of its own,
 // which hands over each iterate, and which is left to notice the context by itself.
 const (
-	// largeProblem is the number of variables, rows and entries from which that is done.
+	// largeProblem is the size from which that is done.
 	largeProblem = 1 << 19
 	// grace is how long a cancelled solve is given to measure its point and end in order.
 	grace = 80 * time.Millisecond
+	// hugeProblem is the size from which that would be too short, and is not given.
+	hugeProblem = 1 << 22
 )
 
 // A handover stands between the caller and a solve that it may abandon. Once it has,
@@ -33,14 +35,18 @@ type handover struct {
 	iterations     int
 }
 
-// suitsHandover reports whether a problem is large, and has only such funcs as guard covers.
-func (p *Problem) suitsHandover() bool {
-	size := p.Dim()
+// size returns the number of variables, rows and entries.
+func (p *Problem) size() int {
 	rows, entries := p.countRows()
 	if p.Affine != nil {
-		size += len(p.Affine.Matrix.Value)
+		entries += len(p.Affine.Matrix.Value)
 	}
-	return size+rows+entries >= largeProblem && len(p.rows().Nonlinear) == 0 && !p.opaque()
+	return p.Dim() + rows + entries
+}
+
+// suitsHandover reports whether a problem is large, and has only such funcs as guard covers.
+func (p *Problem) suitsHandover() bool {
+	return p.size() >= largeProblem && len(p.rows().Nonlinear) == 0 && !p.opaque()
 }
 
 // solvePromptly is Solve, but returns the latest iterate unmeasured if the solve is slow to end once cancelled.
@@ -59,12 +65,14 @@ func solvePromptly(ctx context.Context, p *Problem, o Options) (*Solution, error
 		return solution, err
 	case <-ctx.Done():
 	}
-	select {
-	case <-done:
-		return solution, err
-	case <-time.After(grace):
-		return h.abandon(p, o.Start), ctx.Err()
+	if p.size() < hugeProblem {
+		select {
+		case <-done:
+			return solution, err
+		case <-time.After(grace):
+		}
 	}
+	return h.abandon(p, o.Start), ctx.Err()
 }
 
 // abandon returns the latest iterate, or else the start.
@@ -77,13 +85,12 @@ func (h *handover) abandon(p *Problem, start []float64) *Solution {
 		s.X, s.Multipliers = make([]float64, p.Dim()), make([]float64, p.NumMultipliers())
 		copy(s.X, start)
 	}
-	// An iterate may lie a little outside the box. Entries that are inside are not written, which spares fresh pages.
-	for j, v := range s.X {
-		if lower, upper := p.Local.Box.Lower[j], p.Local.Box.Upper[j]; v < lower || v > upper {
-			s.X[j] = box.Clip(v, lower, upper)
-		}
-	}
 	return s
+}
+
+// wasAbandoned reports whether nobody waits for the solve. The handover may be nil.
+func (h *handover) wasAbandoned() bool {
+	return h != nil && h.guard(func() error { return nil }) != nil
 }
 
 // guard calls f, unless the solve has been abandoned.
@@ -98,10 +105,13 @@ func (h *handover) guard(f func() error) error {
 
 // handOver makes a point of the standard form the latest iterate.
 func (r *run) handOver(at kkt.Point) {
-	h := r.handover
+	h, bounds := r.handover, r.problem.Local.Box
 	x, multipliers := h.x, h.multipliers
 	fill := func() {
-		r.form.standard.Chunks.Set(kkt.Point{X: x}, kkt.Point{X: at.X})
+		// An iterate may lie a little outside the box.
+		r.form.standard.Chunks.Each(len(x), func(lo, hi int) {
+			kernel.Clamp(x[lo:hi], at.X[lo:hi], bounds.Lower[lo:hi], bounds.Upper[lo:hi])
+		})
 		r.form.rows.split(multipliers, at.Y)
 	}
 	if x == nil {

@@ -84,6 +84,9 @@ func newCandidate(p *Problem) candidate {
 
 // measure makes a point of the standard form the trial, and returns its residual if it has one.
 func (r *run) measure(at kkt.Point) (residual float64, ok bool) {
+	if r.handover.wasAbandoned() {
+		return 0, false
+	}
 	if r.trial.x == nil {
 		r.trial = newCandidate(r.problem)
 	}

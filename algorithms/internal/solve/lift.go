@@ -1,7 +1,9 @@
 package solve
 
 import (
+	"cmp"
 	"context"
+	"math"
 
 	"github.com/sgne-go/sgne/game"
 	"github.com/sgne-go/sgne/internal/base/parallel"
@@ -23,8 +25,9 @@ func solveLifted(ctx context.Context, m *model.Game, o Options) (*Answer, error)
 		}
 	}
 	a, err := Solve(ctx, built.(*game.Game), o)
-	if a == nil {
-		return nil, err
+	// A solve that was cancelled before it had a point has nothing that is worth the time to map back.
+	if a == nil || ctx.Err() != nil && a.Iterations == 0 && math.IsNaN(a.Residual) {
+		return nil, cmp.Or(err, ctx.Err())
 	}
 	lifted := a.Solution
 	a.Solution = new(*lifted)
