@@ -152,6 +152,9 @@ func (m *nonlinear) extrapolate(dst, x []float64) {
 
 // Linearize implements mcp.Model.
 func (m *nonlinear) Linearize(at kkt.Point, sizes []float64, fresh bool) (kkt.System, error) {
+	if unit := m.standard.Unit; sizes == nil && unit > 0 {
+		sizes = slices.Repeat([]float64{unit}, len(at.X))
+	}
 	changed, err := m.updateDerivatives(at.X, sizes, fresh)
 	if err != nil || !changed && m.system != nil {
 		return nil, err

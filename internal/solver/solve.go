@@ -90,7 +90,9 @@ type run struct {
 	doubtful bool
 
 	// start is the point of the standard form at which the methods begin.
-	start       kkt.Point
+	start kkt.Point
+	// rescaled says that it was moved to where the funcs have their features.
+	rescaled    bool
 	best, trial candidate
 	recorded    int
 	logged      string
@@ -167,7 +169,7 @@ func (r *run) newton() error {
 	if err := f.prepare(r.ctx); err != nil {
 		return err
 	}
-	warm := r.Start != nil
+	warm := r.Start != nil || r.rescaled
 	if warm {
 		if err := f.inferSets(r.start); err != nil {
 			return err

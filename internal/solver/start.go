@@ -40,12 +40,15 @@ func (r *run) findStart() error {
 	if err != nil {
 		copy(r.start.X, origin)
 	}
+	if err == nil && r.Start == nil && r.problem.Gradient != nil {
+		err = r.findUnits(origin)
+	}
 	return err
 }
 
 var (
 	// depths are the distances from the boundary at which a start is tried, in order.
-	depths = []float64{1, 1e-3, 1e3}
+	depths = []float64{1, 1e-3, 1e3, 1e-6, 1e6, 1e-9, 1e9, 1e12}
 	// spreads are the ranges of the random starts that follow, in turn.
 	spreads = []float64{1, -1, 100, 0.01}
 )

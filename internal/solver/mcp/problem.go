@@ -33,6 +33,8 @@ type Problem struct {
 	Chunks kkt.Chunks
 	// Differenced says that the model's F comes from finite differences.
 	Differenced bool
+	// Unit is the size that the variables of a nonlinear problem are presumed to have at least; 0 is 1.
+	Unit float64
 	// Solvable says that a solution is known to exist, however far out.
 	Solvable bool
 

@@ -48,7 +48,7 @@ func (p *Problem) estimateScale(at kkt.Point) {
 // anchor keeps the typical sizes of a nonlinear problem near those of a point. A linearization
 // says little about distant points, and where it is flat it suggests sizes without bound.
 func (p *Problem) anchor(x []float64) {
-	usual := max(1, floats.Norm(x, 1)/float64(len(x)))
+	usual := max(cmp.Or(p.Unit, 1), floats.Norm(x, 1)/float64(len(x)))
 	for j, v := range x {
 		p.typical.X[j] = min(p.typical.X[j], max(math.Abs(v), usual))
 	}
