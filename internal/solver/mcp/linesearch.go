@@ -77,6 +77,8 @@ const (
 	// A radius grows by radiusGrowth after a step that the model held for, and shrinks by at most radiusShrink.
 	radiusGrowth = 3
 	radiusShrink = 16
+	// waitingRadius all but holds a variable still.
+	waitingRadius = 1e-3
 )
 
 // damp adds to a diagonal what keeps each variable's own step within its radius. That
@@ -85,7 +87,14 @@ func (b *barrier) damp(diagonal []float64) {
 	if b.radius == nil {
 		b.radius = slices.Repeat([]float64{firstRadius}, len(diagonal))
 	}
+	concavity := make([]float64, len(diagonal))
+	b.Model.Convexify(concavity)
 	for j, radius := range b.radius {
+		// Where a cost is concave, the barrier may outweigh its slope all the way out to a flat
+		// tail. A variable that the barrier pushes uphill there waits for the barrier to weaken.
+		if concavity[j] > 0 && b.value.X[j]*b.dualResidual(j) < 0 {
+			radius = min(radius, waitingRadius)
+		}
 		if b.Box.Lower[j] < b.Box.Upper[j] {
 			diagonal[j] = max(diagonal[j], math.Abs(b.dualResidual(j))/(radius*b.Scale.Point.X[j]))
 		}
@@ -168,6 +177,9 @@ func (t *trial) holdsAt(length float64) bool {
 	if !t.ok(t.Evaluate(t.value, t.point)) {
 		return false
 	}
+	if t.fades(length) {
+		return false
+	}
 	var missed float64
 	for part, weights := range t.weights.Parts() {
 		before, after, slope := t.barrier.value.Parts()[part], t.value.Parts()[part], t.slope.Parts()[part]
@@ -182,6 +194,25 @@ func (t *trial) holdsAt(length float64) bool {
 		}
 	}
 	return missed <= modelError*length*t.promise+t.noise && t.tame(t.barrier.value, t.value, t.slope, length)
+}
+
+// fading is the share of its size below which a gradient must not fall by surprise.
+const fading = 0.25
+
+// fades reports whether a step takes some variable toward a flat tail: its gradient vanishes,
+// though the model has it keep most of its size, or though the variable moves uphill.
+func (t *trial) fades(length float64) (found bool) {
+	for j, move := range t.step.X {
+		before, after := t.barrier.value.X[j], t.value.X[j]
+		if math.Abs(after) >= fading*math.Abs(before) || math.Abs(before) <= roundingShare*t.Scale.Value.X[j] || t.weights.X[j] == 0 {
+			continue
+		}
+		predicted := before + length*t.slope.X[j]
+		if predicted/before > 1-fading || move*before > 0 && math.Abs(after-predicted) > math.Abs(before) {
+			t.blamed[j], found = true, true
+		}
+	}
+	return found
 }
 
 // explosion is how many times its own size an entry of the value may miss the linear model by.
