@@ -30,8 +30,39 @@ func (g *Game) Asymmetry() string {
 	return warning + "; a point with no residual solves the variational inequality, but a gain of 0 says nothing of any cost"
 }
 
+// smallBlock is the size up to which searching for each entry's mirror image is as quick as a pass in order.
+const smallBlock = 8
+
+// mirrored reports whether a block equals its transpose exactly, in one pass.
+func (g *Game) mirrored(lo, hi int) bool {
+	m := g.Affine.Matrix
+	// next is the entry of each row, right of the diagonal, that is to be matched next.
+	next := make([]int, hi-lo)
+	unmatched := 0
+	for i := lo; i < hi; i++ {
+		next[i-lo] = m.Start[i+1]
+		for e := m.Start[i]; e < m.Start[i+1]; e++ {
+			switch j := int(m.Index[e]); {
+			case j < lo || j == i || j >= hi:
+			case j > i:
+				next[i-lo] = min(next[i-lo], e)
+				unmatched++
+			case next[j-lo] == m.Start[j+1] || int(m.Index[next[j-lo]]) != i || m.Value[next[j-lo]] != m.Value[e]:
+				return false
+			default:
+				next[j-lo]++
+				unmatched--
+			}
+		}
+	}
+	return unmatched == 0
+}
+
 func (g *Game) symmetricBlock(lo, hi int) bool {
 	m := g.Affine.Matrix
+	if hi-lo > smallBlock && g.mirrored(lo, hi) {
+		return true
+	}
 	for i := lo; i < hi && hi-lo > 1; i++ {
 		index, values := RowWithin(m, i, lo, hi)
 		for e, column := range index {

@@ -141,7 +141,7 @@ func (w *witnessSearch) test(jacobian *kkt.Matrices, x []float64) Convexity {
 	default:
 		whole.SetScale(w.sizesOf(x), w.offset)
 	}
-	if whole.PlainlySemidefinite(w.ctx) {
+	if whole.Semidefinite(w.ctx) {
 		return Convexity{Tested: true, Proved: provable, semidefinite: true}
 	}
 

@@ -97,6 +97,11 @@ func (f *Form) Value(d []float64) (value, bound float64) {
 // denseShare is the share of a matrix's entries from which it is tested as a dense one.
 const denseShare = 0.1
 
+func (f *Form) dense() bool {
+	n := float64(f.Direct.Cols)
+	return float64(len(f.Direct.Value)) >= denseShare*n*n
+}
+
 // PlainlySemidefinite reports whether a cheap test proves that there is no negative curvature
 // in any direction. It takes one pass over a sparse matrix, and a Cholesky factor of a dense one.
 func (f *Form) PlainlySemidefinite(ctx context.Context) bool {
@@ -104,7 +109,7 @@ func (f *Form) PlainlySemidefinite(ctx context.Context) bool {
 	if f.Sums != nil && !f.aggregatesAreSquares() {
 		return false
 	}
-	if float64(len(f.Direct.Value)) < denseShare*float64(n)*float64(n) {
+	if !f.dense() {
 		return f.dominant()
 	}
 	var twice dense.Matrix

@@ -45,13 +45,6 @@ type Subspace struct {
 // Negative returns a direction of a subspace whose curvature is negative beyond its
 // error, or nil if there is none. It does not know if the factors would be too large.
 func (f *Form) Negative(ctx context.Context, s Subspace) (direction []float64, known bool) {
-	// Most forms have no negative curvature in any direction, which is cheaper to find.
-	if f.Sums == nil && s.holdsAny() {
-		free := f.newPencil(ctx, Subspace{Moves: s.Moves})
-		if free != nil && free.definite(f.Error) {
-			return nil, true
-		}
-	}
 	p := f.newPencil(ctx, s)
 	if p == nil {
 		return nil, false
@@ -83,13 +76,19 @@ func (f *Form) Negative(ctx context.Context, s Subspace) (direction []float64, k
 	return direction, true
 }
 
-func (s Subspace) holdsAny() bool {
-	for row := range s.ByVariable.Cols {
-		if s.Holds(row) {
-			return true
-		}
+// Semidefinite reports whether the form is proved to have no negative curvature in any direction.
+// That is cheaper to find than for a subspace, and most forms have none.
+func (f *Form) Semidefinite(ctx context.Context) bool {
+	if f.PlainlySemidefinite(ctx) {
+		return true
 	}
-	return false
+	if f.Sums != nil && !f.aggregatesAreSquares() || f.dense() {
+		return false
+	}
+	direct := *f
+	direct.Response, direct.Sums = nil, nil
+	p := direct.newPencil(ctx, Subspace{Moves: func(int) bool { return true }})
+	return p != nil && p.definite(f.Error)
 }
 
 // A pencil is the matrix above for any shift, scaled. It has the variables first, then the aggregates, then the equalities.
