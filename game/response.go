@@ -39,7 +39,7 @@ func (g *Game) BestResponses(ctx context.Context, x []float64) ([]Response, erro
 		return nil, err
 	}
 	profile := g.profile(ctx, x)
-	options := deviation.Options{Calls: max(leastResponseCalls, responseCalls/g.Agents()), Typical: deviation.Typical(x)}
+	options := deviation.Options{Calls: max(leastResponseCalls, responseCalls/g.Agents()), Sizes: deviation.SizesOf(x)}
 	responses := make([]Response, g.Agents())
 	for i := range responses {
 		lo, hi := g.Span(i)

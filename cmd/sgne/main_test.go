@@ -217,3 +217,17 @@ func TestHelpAndTheManualCoverEveryMethodAndFlag(t *testing.T) {
 		}
 	}
 }
+
+func TestCheckSaysNotMonotoneOnlyOfTheFeasibleSet(t *testing.T) {
+	check := func(text string) string {
+		path := filepath.Join(t.TempDir(), "game.json")
+		require.NoError(t, os.WriteFile(path, []byte(`{"format": "sgne/1", "kind": "quadratic", "offset": [0, 0], `+text+`}`), 0o600))
+		return sgne(t, "check $", path).stdout
+	}
+	const indefinite = `"sizes": [1, 1], "matrix": [[1, 3], [3, 1]]`
+	assert.Contains(t, check(indefinite), "(not monotone)")
+	assert.Contains(t, check(indefinite+`, "equalities": {"matrix": [[1, 1]], "rhs": [1]}`), "(not monotone)")
+	assert.NotContains(t, check(indefinite+`, "equalities": {"matrix": [[1, -1]], "rhs": [1]}`), "not monotone")
+	assert.NotContains(t, check(indefinite+`, "lower": [0, 1], "upper": [5, 1]`), "not monotone")
+	assert.Contains(t, check(`"sizes": [2], "matrix": [[3, 1], [0, 2]]`), "warning: agent 0's own block of the matrix is not symmetric")
+}

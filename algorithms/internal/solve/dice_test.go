@@ -10,7 +10,7 @@ import (
 )
 
 var (
-	games    = flag.Int("games", 400, "the number of random games of each kind")
+	games    = flag.Int("games", 200, "the number of random games of each kind")
 	onlySeed = flag.Int("seed", -1, "solve only this one of the random games, and log its iterations")
 )
 

@@ -221,21 +221,31 @@ func (r rendering) natural(x []float64) []float64 {
 	return floats.ScaleTo(make([]float64, len(x)), 1/r.unit, x)
 }
 
+// agent returns one whose cost, in natural units, also sets its gradient unless that is nil.
+func (r rendering) agent(dim int, cost func(gradient, u, xi []float64) float64) game.Agent {
+	a := game.Agent{Dim: dim}
+	if r.byCost {
+		a.Cost = func(x, xi []float64) float64 { return r.money * (r.overhead + cost(nil, r.natural(x), xi)) }
+	}
+	if r.bySlopes {
+		a.Gradient = func(dst, x, xi []float64) {
+			cost(dst, r.natural(x), xi)
+			floats.Scale(r.money/r.unit, dst)
+		}
+	}
+	return a
+}
+
 func (r rendering) spec(e *economy) (s game.Spec) {
 	for i := range e.lower {
-		a := game.Agent{Dim: 1, Local: operator.Box{Lower: []float64{r.unit * e.lower[i]}, Upper: []float64{r.unit * e.upper[i]}}}
-		if r.byCost {
-			a.Cost = func(x, _ []float64) float64 {
-				value, _ := e.payoff(i, r.natural(x))
-				return r.money * (r.overhead - value)
+		a := r.agent(1, func(gradient, u, _ []float64) float64 {
+			value, slope := e.payoff(i, u)
+			if gradient != nil {
+				gradient[0] = -slope
 			}
-		}
-		if r.bySlopes {
-			a.Gradient = func(dst, x, _ []float64) {
-				_, slope := e.payoff(i, r.natural(x))
-				dst[0] = -slope * r.money / r.unit
-			}
-		}
+			return -value
+		})
+		a.Local = operator.Box{Lower: []float64{r.unit * e.lower[i]}, Upper: []float64{r.unit * e.upper[i]}}
 		s.Agents = append(s.Agents, a)
 	}
 	return s

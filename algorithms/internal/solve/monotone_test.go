@@ -39,24 +39,14 @@ func (r rendering) arena(a arena) game.Spec {
 	s.Shared.B = floats.ScaleTo(slices.Clone(a.shared.B), r.unit, a.shared.B)
 	s.Shared.EqualB = floats.ScaleTo(slices.Clone(a.shared.EqualB), r.unit, a.shared.EqualB)
 	for _, c := range a.agents {
-		agent := game.Agent{Dim: c.dim, Local: c.local(r.unit)}
-		if r.byCost {
-			agent.Cost = func(x, _ []float64) float64 { return r.money * (r.overhead + c.cost(nil, r.natural(x))) }
-		}
-		if r.bySlopes {
-			agent.Gradient = func(dst, x, _ []float64) {
-				c.cost(dst, r.natural(x))
-				floats.Scale(r.money/r.unit, dst)
-			}
-		}
+		agent := r.agent(c.dim, func(gradient, u, _ []float64) float64 { return c.cost(gradient, u) })
+		agent.Local = c.local(r.unit)
 		s.Agents = append(s.Agents, agent)
 	}
 	return s
 }
 
 func onSimplex(unit float64) operator.Resolvent { return operator.Simplex{Total: unit} }
-
-func onOrthant(float64) operator.Resolvent { return operator.Orthant{} }
 
 func (d dice) matrix(rows, cols int) *mat.Dense {
 	return mat.NewDense(rows, cols, d.vector(rows*cols, func(int) float64 { return d.NormFloat64() }))
@@ -198,14 +188,14 @@ func TestMonotoneGamesOfFuncsDrawNoWarning(t *testing.T) {
 			t.Log(label)
 		}
 		if saysNotMonotone(r.Warnings) || err == nil && r.Warnings != nil || strings.Contains(fmt.Sprint(err), "no equilibrium:") {
-			t.Error("WRONG ", label, r.Warnings)
+			t.Error("a false alarm: ", label, r.Warnings)
 		}
 		if seed%8 == 0 && g.Dim() <= 16 {
 			if _, found := errors.AsType[*operator.NotMonotoneError](g.CheckMonotone(t.Context(), r.X)); found {
-				t.Error("WRONG witness ", label)
+				t.Error("a false witness: ", label)
 			}
 			if c, err := g.Constants(t.Context(), nil); err == nil && strings.Contains(fmt.Sprint(algorithms.Fits(g, c)), "not monotone") {
-				t.Error("WRONG constants ", label, c.Monotonicity)
+				t.Error("a false η: ", label, c.Monotonicity)
 			}
 		}
 	})

@@ -51,11 +51,15 @@ const (
 	callsPerDifference = 4
 	// quadraticWork is the multiplications that the search may spend on a game given by coefficients.
 	quadraticWork = 1 << 22
-	// convergedShare is the gain, relative to the terms of an agent's cost, that a solve at the default precision may leave.
+	// convergedShare is the slope, relative to a gradient's terms, that a solve at the default precision may leave.
 	convergedShare = 1e-7
+	// dustShare is the slope, relative to the game's largest terms, that the rounding of its data may give any variable.
+	dustShare = 1e-14
+	// residualMargin is how much more than the residual the slope along a line may be, with the rows' multipliers and the gradient's error.
+	residualMargin = 1000
 )
 
-func (v *verdict) searchOptions(u *model.Unilateral, typical float64) deviation.Options {
+func (v *verdict) searchOptions(u *model.Unilateral, sizes deviation.Sizes) deviation.Options {
 	calls, dim := v.calls, len(u.Local.Box.Lower)
 	switch {
 	case u.Differenced:
@@ -63,7 +67,7 @@ func (v *verdict) searchOptions(u *model.Unilateral, typical float64) deviation.
 	case u.Hessian != nil:
 		calls = quadraticWork / (v.solved.Agents() * (len(u.Hessian.Value) + v.solved.Dim()))
 	}
-	return deviation.Options{Calls: max(calls, leastCalls/v.solved.Agents()), Typical: typical, Wary: v.notConvex >= 0}
+	return deviation.Options{Calls: max(calls, leastCalls/v.solved.Agents()), Sizes: sizes, Wary: v.notConvex >= 0}
 }
 
 // object returns the objection of the agent that gains the most by leaving a solution, or nil.
@@ -74,8 +78,9 @@ func (v *verdict) object(s *solver.Solution) (worst *objection, err error) {
 	if v.rough != nil {
 		rough = v.rough.Profile(v.ctx, s.X)
 	}
-	sizes, terms := s.Sizes()
-	typical := deviation.Typical(s.X)
+	sizes := deviation.SizesOf(s.X)
+	_, terms := s.Sizes()
+	dust := dustShare * slices.Max(terms)
 	for agent := range m.Agents() {
 		lo, hi := m.Starts[agent], m.Starts[agent+1]
 		// A convex cost that is not affine may still have no minimum.
@@ -86,13 +91,13 @@ func (v *verdict) object(s *solver.Solution) (worst *objection, err error) {
 		if err != nil {
 			return nil, err
 		}
-		o := v.searchOptions(u, typical)
+		o := v.searchOptions(u, sizes)
 		if rough != nil {
 			if o.Rough, err = rough.Agent(agent); err != nil {
 				return nil, err
 			}
 		}
-		o.Allowance = v.allowance(s.X[lo:hi], sizes[lo:hi], terms[lo:hi], typical)
+		o.Allowance = v.allowance(s.X[lo:hi], terms[lo:hi], dust, sizes.Typical, s.Residual)
 		found := v.search(agent, u, s.X[lo:hi], o)
 		if err := v.ctx.Err(); err != nil {
 			return nil, err
@@ -104,15 +109,16 @@ func (v *verdict) object(s *solver.Solution) (worst *objection, err error) {
 	return worst, nil
 }
 
-// allowance returns the gain that the tolerance accounts for where a cost is convex.
-func (v *verdict) allowance(own, sizes, terms []float64, typical float64) float64 {
-	if v.options.Strict {
-		return math.Inf(1) // the residual that was asked for is the measure
-	}
+// allowance returns the gain that a residual accounts for where a cost is convex: the slope that it leaves, times the variables' size.
+func (v *verdict) allowance(own, terms []float64, dust, typical, residual float64) float64 {
 	// A minimum at 0 has no size, so there the tolerance must serve as one.
 	allowance := math.Pow(v.options.Tolerance, 3)
-	for j, size := range sizes {
-		allowance += convergedShare * terms[j] * min(size, cmp.Or(max(typical, math.Abs(own[j])), 1))
+	for j, x := range own {
+		slope := max(v.options.Tolerance, residualMargin*residual)
+		if !v.options.Strict {
+			slope = min(slope, convergedShare*terms[j]+dust) // the default precision holds in small units too
+		}
+		allowance += slope * cmp.Or(max(typical, math.Abs(x)), 1)
 	}
 	return allowance
 }
@@ -147,17 +153,17 @@ func (v *verdict) respond(x []float64, first *objection, round int) (_ []float64
 		move(first.agent, first.Result)
 		start, turns = first.agent+1, agents*sweeps[round%len(sweeps)]-1
 	}
-	var typical float64
+	var sizes deviation.Sizes
 	for turn := range turns {
 		if turn%agents == 0 {
-			typical = deviation.Typical(x)
+			sizes = deviation.SizesOf(x)
 		}
 		agent := (start + turn) % agents
 		u, err := profile.Agent(agent)
 		if err = cmp.Or(v.ctx.Err(), err); err != nil {
 			return nil, false, err
 		}
-		move(agent, v.search(agent, u, slices.Clone(x[m.Starts[agent]:m.Starts[agent+1]]), v.searchOptions(u, typical)))
+		move(agent, v.search(agent, u, slices.Clone(x[m.Starts[agent]:m.Starts[agent+1]]), v.searchOptions(u, sizes)))
 	}
 	return x, moved, v.ctx.Err()
 }

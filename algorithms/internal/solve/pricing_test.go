@@ -25,7 +25,7 @@ func TestPricingGamesAndContestsAreNeverWronglyConverged(t *testing.T) {
 		case r.Status == algorithms.Converged:
 			solved++
 			if e.endless || e.deviates(u) {
-				t.Error("WRONG ", label)
+				t.Error("wrongly converged: ", label)
 			}
 		case e.hasEquilibrium(d):
 			missed++

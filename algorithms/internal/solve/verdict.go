@@ -142,6 +142,10 @@ func (v *verdict) pursue() (standing *objection, err error) {
 			return standing, err
 		}
 		err = nil
+		// Best responses to convex costs may spiral out to where any residual passes for rounding.
+		if standing == nil && v.notConvex < 0 && s.Residual > v.options.Tolerance {
+			s.Status = solver.Stalled
+		}
 	}
 	return standing, err
 }

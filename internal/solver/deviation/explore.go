@@ -1,6 +1,7 @@
 package deviation
 
 import (
+	"math"
 	"slices"
 
 	"github.com/sgne-go/sgne/internal/solver/region"
@@ -40,6 +41,9 @@ const fineSpacing = 0.4
 // explore looks for a better decision on the line through the origin in a direction.
 func (l *landscape) explore(d region.Direction, e effort) (f finding) {
 	rays := [2]*ray{l.newRay(d), l.newRay(d.Reversed())}
+	if l.Hessian != nil && l.byValues && l.Local.Box.L1 == nil {
+		return exploreParabola(rays, e)
+	}
 	for _, r := range rays {
 		r.scan(e.spacing)
 	}
@@ -57,6 +61,7 @@ func (l *landscape) explore(d region.Direction, e effort) (f finding) {
 		}
 		if bent || e.plateaus && r.hasPlateau() {
 			r.scan(fineSpacing)
+			r.cutWalls()
 			r.deepenValleys()
 		}
 		if f.flat {
@@ -79,6 +84,26 @@ func (l *landscape) explore(d region.Direction, e effort) (f finding) {
 			f.X = slices.Clone(r.at(r.direction, min(r.samples[r.lastDefined()].t, r.farEnough())))
 		}
 		f.Endless = r.end == inf
+	}
+	return f
+}
+
+// exploreParabola is explore for a quadratic cost, which a few samples describe, and which has no tail.
+func exploreParabola(rays [2]*ray, e effort) (f finding) {
+	for _, r := range rays {
+		if r.end == 0 {
+			continue
+		}
+		center := min(r.scale, r.end/2)
+		r.add(center * math.Exp2(-nearOctaves))
+		r.add(center)
+		if r.end < inf {
+			r.add(r.end)
+		} else {
+			r.add(center * math.Exp2(farOctaves))
+			r.follow()
+		}
+		r.judge(&f, e.allowance)
 	}
 	return f
 }

@@ -27,8 +27,7 @@ type landscape struct {
 	*model.Unilateral
 	ctx    context.Context
 	origin *region.Point
-	// typical is the size of a variable that has none of its own, or 0 if that is not known.
-	typical float64
+	sizes  Sizes
 
 	byValues bool
 	// base is the value at the origin.
@@ -39,9 +38,9 @@ type landscape struct {
 	point, gradient, scratch []float64
 }
 
-func newLandscape(ctx context.Context, u *model.Unilateral, origin *region.Point, typical float64) *landscape {
+func newLandscape(ctx context.Context, u *model.Unilateral, origin *region.Point, sizes Sizes) *landscape {
 	n := len(origin.X)
-	l := &landscape{Unilateral: u, ctx: ctx, origin: origin, typical: typical}
+	l := &landscape{Unilateral: u, ctx: ctx, origin: origin, sizes: sizes}
 	all := make([]float64, 3*n)
 	l.point, l.gradient, l.scratch = all[:n:n], all[n:2*n:2*n], all[2*n:]
 	if !u.Approximate && !slices.ContainsFunc(u.Local.Spans, func(s model.Span) bool { return s.Term.Opaque() }) {
@@ -53,7 +52,7 @@ func newLandscape(ctx context.Context, u *model.Unilateral, origin *region.Point
 
 // from returns the landscape as seen from another decision.
 func (l *landscape) from(x []float64) *landscape {
-	return newLandscape(l.ctx, l.Unilateral, l.origin.At(x), l.typical)
+	return newLandscape(l.ctx, l.Unilateral, l.origin.At(x), l.sizes)
 }
 
 // bySlopes returns the same landscape, to be read by its slopes.
@@ -144,7 +143,7 @@ func (l *landscape) at(d region.Direction, t float64) []float64 {
 
 // size returns that of a variable, or the typical one if it is 0.
 func (l *landscape) size(j int) float64 {
-	if size := math.Abs(l.origin.X[j]); size > 0 {
+	if size := math.Abs(l.origin.X[j]); size > l.sizes.dust() {
 		return size
 	}
 	return min(l.usual(), l.origin.Upper[j]-l.origin.Lower[j])
@@ -152,8 +151,8 @@ func (l *landscape) size(j int) float64 {
 
 // usual returns the typical size, or 1 if there is none.
 func (l *landscape) usual() float64 {
-	if l.typical == 0 {
+	if l.sizes.Typical == 0 {
 		return 1
 	}
-	return l.typical
+	return l.sizes.Typical
 }

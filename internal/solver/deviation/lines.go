@@ -150,7 +150,7 @@ func (l *landscape) saddle(onFace []region.Direction) []region.Direction {
 	if l.Hessian != nil {
 		p := l.origin
 		face := curvature.Subspace{Moves: p.Free, ByVariable: p.ByVariable, Holds: p.Binds}
-		if d, _ := formOf(l.Hessian, p.X, l.typical).Negative(l.ctx, face); d != nil {
+		if d, _ := formOf(l.Hessian, p.X, l.sizes.Typical).Negative(l.ctx, face); d != nil {
 			return []region.Direction{region.DirectionOf(d)}
 		}
 		return nil

@@ -52,9 +52,11 @@ func (l *landscape) newRay(d region.Direction) *ray {
 	for e, j := range d.Index {
 		r.scale = max(r.scale, math.Abs(l.origin.X[j]*d.Value[e]/length)/length)
 	}
-	r.scale = cmp.Or(r.scale, l.usual()/length)
+	if r.scale*length <= l.sizes.dust() {
+		r.scale = l.usual() / length
+	}
 	r.end = l.origin.Reach(d, r.scale)
-	if r.end <= rounding*r.scale {
+	if r.end <= rounding*r.scale || !(r.scale >= tiny && r.scale <= 1/tiny) {
 		r.end = 0
 	}
 	return r
@@ -71,9 +73,11 @@ func (r *ray) read(t float64) sample {
 	if value == inf {
 		return sample{t: t, reading: inf}
 	}
-	// The point is rounded too, which matters for a short distance.
+	// The point is rounded too, which matters for a short distance. A rise over a still shorter one is a jump.
+	const shortest = 0x1p-30
 	rise := value - r.base
-	return sample{t: t, reading: rise, noise: rounding * (math.Abs(value) + math.Abs(r.base) + math.Abs(rise)*r.scale/max(t, rounding*r.scale))}
+	terms := math.Abs(value) + math.Abs(r.base) + math.Abs(rise)/max(t/r.scale, shortest)
+	return sample{t: t, reading: rise, noise: rounding * terms}
 }
 
 // add is read, and keeps the sample.
@@ -155,7 +159,7 @@ func (r *ray) scan(spacing float64) {
 	center := min(r.scale, r.end/2)
 	usual := r.usual() / floats.Norm(r.direction.Value, inf)
 	below, above := float64(nearOctaves), farOctaves+max(0, math.Log2(max(usual, usual/r.usual())/center))
-	if r.typical == 0 {
+	if r.sizes.Typical == 0 {
 		below, above = blindOctaves, blindOctaves
 	}
 	r.scanAround(center, below, above, spacing)
@@ -163,15 +167,38 @@ func (r *ray) scan(spacing float64) {
 	if usual = min(usual, r.end/2); usual > center*math.Exp2(2*widening) {
 		r.scanAround(usual, widening, widening, spacing)
 	}
+	r.scanDust()
 	if r.end < inf {
-		parts := math.Ceil(evenPoints / spacing)
-		for k := 1.0; k <= parts; k++ {
-			r.add(r.end * (k / parts))
-		}
-		// What happens near the end is on the scale of the distance to it.
-		octaves(math.Log2(2*parts), evenPoints/spacing+widening, spacing, func(e float64) { r.add(r.end * (1 - math.Exp2(-e))) })
+		r.scanUpTo(r.end, spacing)
+	}
+	// A variable that passes 0 passes all the smaller sizes on its way.
+	if toZero := -r.origin.X[r.direction.Index[0]] / r.direction.Value[0]; spacing <= fineSpacing && toZero > 0 && toZero < r.end/2 {
+		r.scanUpTo(toZero, spacing)
 	}
 	r.follow()
+}
+
+// scanUpTo samples evenly up to a distance, and then ever closer to it.
+func (r *ray) scanUpTo(end, spacing float64) {
+	parts := math.Ceil(evenPoints / spacing)
+	for k := 1.0; k <= parts; k++ {
+		r.add(end * (k / parts))
+	}
+	octaves(math.Log2(2*parts), evenPoints/spacing+widening, spacing, func(e float64) { r.add(end * (1 - math.Exp2(-e))) })
+}
+
+// scanDust samples the slope down to the size of the game's least variable, if the ray moves one that
+// is all but 0. A bid of 0 against a bid of 10⁻³⁰ has its whole gain within that distance.
+func (r *ray) scanDust() {
+	least := r.sizes.Least
+	atZero := func(j int) bool { return math.Abs(r.origin.X[j]) <= max(least, r.sizes.dust()) }
+	if r.byValues || least == 0 || !slices.ContainsFunc(r.direction.Index, atZero) {
+		return
+	}
+	least = max(least/floats.Norm(r.direction.Value, inf), r.scale*math.Exp2(-2*lastOctave))
+	for t, first := least*math.Exp2(-stride), r.samples[0].t; t < first; t *= math.Exp2(stride) {
+		r.add(t)
+	}
 }
 
 func (r *ray) scanAround(center, below, above, spacing float64) {
@@ -217,10 +244,11 @@ const noiseSpacing = 0x1p-16
 func (r *ray) measureNoise(i int, signal float64) {
 	reading := func(t float64) float64 { return r.read(t).reading }
 	if math.IsNaN(r.originNoise) {
-		first := r.samples[0].t
-		r.originNoise = curvature.Noise(reading, first, -noiseSpacing*first, signal)
+		// Any nearer, and the larger variables would not move at all.
+		near := r.read(min(r.scale, r.end) * math.Exp2(-nearOctaves))
+		r.originNoise = curvature.Noise(reading, near.t, -noiseSpacing*near.t, signal)
 		// Noise that was foreseen is in proportion to the readings, and says nothing of the others.
-		if r.originNoise == inf || r.originNoise <= r.samples[0].noise {
+		if r.originNoise == inf || r.originNoise <= near.noise {
 			r.originNoise = 0
 		}
 		raiseNoise(r.samples, r.originNoise)

@@ -51,6 +51,39 @@ func (r *ray) narrow(i int, measure func(sample) float64, share float64, enough 
 	return best.t
 }
 
+const (
+	// A wall is where the steepness grows wallRatio times as fast as just before. At most wallCuts samples go to the walls.
+	wallRatio = 8
+	wallCuts  = 8
+)
+
+// cutWalls bisects the steepest wall, again and again. A valley may hide at its foot, as the best price does just above the cost.
+func (r *ray) cutWalls() {
+	growth := func(i int) (rate, noise float64) {
+		before, noiseBefore := r.steepness(r.samples[i-1])
+		after, noiseAfter := r.steepness(r.samples[i])
+		width := r.samples[i].t - r.samples[i-1].t
+		return (after - before) / width, (noiseBefore + noiseAfter) / width
+	}
+	for range wallCuts {
+		wall, steepest := 0, float64(wallRatio)
+		for i := 2; i < len(r.samples) && r.samples[i].defined(); i++ {
+			before, noiseBefore := growth(i - 1)
+			after, noiseAfter := growth(i)
+			steepness, _ := r.steepness(r.samples[i-1])
+			// A growth that happens to pass through 0 makes no wall.
+			usual := max(math.Abs(before)+noiseBefore, math.Abs(steepness)/r.samples[i].t)
+			if ratio := (after - noiseAfter) / usual; ratio > steepest && usual > 0 {
+				wall, steepest = i, ratio
+			}
+		}
+		if wall == 0 {
+			return
+		}
+		r.add((r.samples[wall-1].t + r.samples[wall].t) / 2)
+	}
+}
+
 // deepenValleys looks for a negative steepness wherever the samples' has a positive local minimum.
 func (r *ray) deepenValleys() {
 	steepness := func(s sample) float64 {

@@ -24,8 +24,7 @@ import (
 type Options struct {
 	// Calls is about how many calls of the funcs a convex cost may take.
 	Calls int
-	// Typical is the size of the game's variables, or 0 if all are 0.
-	Typical float64
+	Sizes Sizes
 	// Allowance is the gain that is passed over where the cost is convex all the way, since a
 	// solver's tolerance leaves one. It applies to a move by the variables' own size.
 	Allowance float64
@@ -79,14 +78,14 @@ type search struct {
 // Search looks for a better decision than x, which must lie in the agent's local sets. A point at
 // which a func fails is passed over. If the context ends, the result means nothing.
 func Search(ctx context.Context, u *model.Unilateral, x []float64, o Options) Result {
-	if u.Hessian != nil && formOf(u.Hessian, x, o.Typical).PlainlySemidefinite(ctx) {
+	if u.Hessian != nil && formOf(u.Hessian, x, o.Sizes.Typical).PlainlySemidefinite(ctx) {
 		return Result{}
 	}
 	origin := region.New(u.Local, u.Shared, u.Rows).At(x)
-	s := &search{exact: newLandscape(ctx, u, origin, o.Typical), mostLines: max(leastLines, o.Calls/callsPerLine)}
+	s := &search{exact: newLandscape(ctx, u, origin, o.Sizes), mostLines: max(leastLines, o.Calls/callsPerLine)}
 	s.rough = s.exact
 	if o.Rough != nil {
-		s.rough = newLandscape(ctx, o.Rough, origin, o.Typical)
+		s.rough = newLandscape(ctx, o.Rough, origin, o.Sizes)
 	}
 	lines := s.rough.lines(s.mostLines)
 	all := slices.Concat(lines.all(), s.rough.saddle(lines.onFace[:min(leastLines, len(lines.onFace))]))
@@ -228,13 +227,28 @@ func (s *search) returns(start, y []float64) bool {
 	return floats.Distance(y, origin, inf) < share*floats.Distance(start, origin, inf) && s.best.X == nil
 }
 
-// Typical returns the mean size of the entries that are not 0, or 0 if there are none.
-func Typical(x []float64) float64 {
+// Sizes are those of a game's variables that are not 0. They are 0 if there are none.
+type Sizes struct{ Typical, Least float64 }
+
+// SizesOf returns those of a point.
+func SizesOf(x []float64) (s Sizes) {
 	var count float64
 	for _, v := range x {
-		if v != 0 {
+		if math.Abs(v) > tiny {
 			count++
+			s.Typical += math.Abs(v)
+			s.Least = min(cmp.Or(s.Least, inf), math.Abs(v))
 		}
 	}
-	return floats.Norm(x, 1) / max(1, count)
+	s.Typical /= max(1, count)
+	return s
+}
+
+// tiny is the least size that counts. It leaves the whole grid of a ray within the range of the numbers.
+const tiny = 0x1p-400
+
+// dust returns the size within which a variable is 0 but for rounding.
+func (s Sizes) dust() float64 {
+	const share = 1e-14
+	return max(tiny, share*s.Typical)
 }
