@@ -38,7 +38,7 @@ func (v *Sensitivity) Follow(p *Perturbation) (exists bool, err error) {
 }
 
 // NearestSwitch returns the first change of the active set along the derivative that Follow
-// found, in either direction, and whether there is one within a reach of the parameter.
+// found, and whether there is one within a reach of the parameter, which is negative for a fall.
 func (v *Sensitivity) NearestSwitch(reach float64) (Switch, bool) {
 	s, found := v.tangent.NearestSwitch(v.step, v.change, v.perturbation, reach)
 	switch {

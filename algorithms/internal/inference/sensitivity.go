@@ -144,22 +144,39 @@ func (a *Analysis) warnOfSwitch(p Parameter) {
 	if math.IsInf(size, 1) {
 		size = 1
 	}
-	s, found := a.tangent.NearestSwitch(nearSwitch * size)
-	if !found {
-		return
+	const atOnce = 1e-8 // the tolerance of a solve
+	above, endsAbove := a.tangent.NearestSwitch(nearSwitch * size)
+	below, endsBelow := a.tangent.NearestSwitch(-nearSwitch * size)
+	kinkAbove := endsAbove && above.Distance <= atOnce*size
+	kinkBelow := endsBelow && -below.Distance <= atOnce*size
+	const kink = "the active set changes at this value of %s, where %s, so the derivatives by it hold %s"
+	switch {
+	case kinkAbove && kinkBelow:
+		a.Warn(kink, p.Name, a.describe(above)+" as it rises and "+a.describe(below)+" as it falls", "on neither side")
+	case kinkAbove:
+		a.Warn(kink, p.Name, a.describe(above)+" as it rises", "only as it falls")
+	case kinkBelow:
+		a.Warn(kink, p.Name, a.describe(below)+" as it falls", "only as it rises")
+	case endsAbove || endsBelow:
+		nearest := above
+		if !endsAbove || endsBelow && -below.Distance < above.Distance {
+			nearest = below
+		}
+		a.Warn("the active set is about to change: %s near %s = %.6g, and the derivatives by it hold only that far",
+			a.describe(nearest), p.Name, p.Value+nearest.Distance)
 	}
-	name := a.Report.BoundName(s.Index)
+}
+
+// describe says which constraint starts or stops binding.
+func (a *Analysis) describe(s solver.Switch) string {
+	var name string
 	if s.IsRow {
 		name = a.Report.RowName(s.Index)
+	} else {
+		name = a.Report.BoundName(s.Index)
 	}
-	verb := "stops"
 	if s.Starts {
-		verb = "starts"
+		return name + " starts binding"
 	}
-	const atOnce = 1e-8 // the tolerance of a solve
-	if math.Abs(s.Distance) <= atOnce*size {
-		a.Warn("the active set changes at this value of %s, where %s %s binding, so the derivatives by it hold on one side at most", p.Name, name, verb)
-		return
-	}
-	a.Warn("the active set is about to change: %s %s binding near %s = %.6g, and the derivatives by it hold only that far", name, verb, p.Name, p.Value+s.Distance)
+	return name + " stops binding"
 }

@@ -90,14 +90,14 @@ type Switch struct {
 	Starts bool
 }
 
-// NearestSwitch returns the first change of the active set along what Follow found, in either
-// direction, and whether there is one within a reach.
+// NearestSwitch returns the first change of the active set along what Follow found, and whether
+// there is one within a reach. The sign of the reach says which way the parameter moves.
 func (t *Tangent) NearestSwitch(step, change kkt.Point, p *Perturbation, reach float64) (nearest Switch, found bool) {
 	a := t.active
 	// consider takes a margin of at least 0, which has a derivative and a typical size.
 	consider := func(margin, rate, size float64, s Switch) {
 		s.Distance = -max(0, margin) / rate
-		if math.Abs(rate)*reach > visible*size && math.Abs(s.Distance) <= reach && (!found || math.Abs(s.Distance) < math.Abs(nearest.Distance)) {
+		if -rate*reach > visible*size && math.Abs(s.Distance) <= math.Abs(reach) && (!found || math.Abs(s.Distance) < math.Abs(nearest.Distance)) {
 			nearest, found = s, true
 		}
 	}
