@@ -34,6 +34,7 @@ type class struct {
 	*expr.Class
 	// inherited is the type's, or nil.
 	inherited, own *declarations
+	typeName       string
 }
 
 // A declarer is the state of Declare.
@@ -123,7 +124,7 @@ func (r *declarer) sort(def *Definition) {
 }
 
 func (r *declarer) newClass(at place, a *Agent) *class {
-	c := &class{Class: new(expr.Class), inherited: r.types[a.Type]}
+	c := &class{Class: new(expr.Class), inherited: r.types[a.Type], typeName: a.Type}
 	if a.Type != "" && c.inherited == nil {
 		at.fail("type", "there is no type %.40q%s", a.Type, suggest.Hint(a.Type, slices.Sorted(maps.Keys(r.types))))
 	}

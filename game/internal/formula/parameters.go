@@ -37,7 +37,7 @@ func (d *Declared) Find(name string) (Number, error) {
 			n.Agent = d.unnamed(agent, len(d.classOf))
 		}
 		if n.Agent < 0 {
-			return n, fmt.Errorf("there is no agent %.60q%s", agent, d.agentHint(agent))
+			return n, d.unknownAgent(agent, name)
 		}
 	}
 	from, member := d.declarationsOf(n)
@@ -85,6 +85,17 @@ func (d *Declared) declarationsOf(n Number) (_ *declarations, member int) {
 		return c.inherited, 0
 	}
 	return nil, 0
+}
+
+// unknownAgent explains a parameter's full name that starts with no agent's.
+func (d *Declared) unknownAgent(agent, name string) error {
+	for _, c := range d.classes {
+		if agent != "" && c.typeName == agent {
+			example := model.Namer(d.names, defaultName)(int(c.Agents[0])) + strings.TrimPrefix(strings.TrimSpace(name), agent)
+			return fmt.Errorf("%.60q is a type, not an agent; name one agent's parameter, as in %.80q, or make it a parameter of the game", agent, example)
+		}
+	}
+	return fmt.Errorf("there is no agent %.60q%s", agent, d.agentHint(agent))
 }
 
 func (d *Declared) unknownParameter(n Number) error {
