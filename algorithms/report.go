@@ -33,7 +33,11 @@ type Entry struct {
 	StandardError []float64
 	// Derivative has that of Value by each parameter in the settings' Sensitivities.
 	Derivative map[string][]float64
+
+	itemHandle
 }
+
+type itemHandle = model.ItemHandle
 
 // An EntryKind says what an [Entry] is.
 type EntryKind string
@@ -104,6 +108,7 @@ func (r *Report) missing() bool { return r == nil || r.report == nil }
 func (r *Report) entry(e report.Entry) Entry {
 	from := r.report
 	out := Entry{Name: from.Name(e), Owner: from.OwnerName(e), Kind: entryKinds[e.Kind], Vector: e.Size > 0, Value: from.Image[e.Lo:e.Hi:e.Hi]}
+	out.itemHandle = model.NewItemHandle(e.Item)
 	if from.Errors != nil {
 		out.StandardError = from.Errors[e.Lo:e.Hi:e.Hi]
 	}
@@ -150,4 +155,11 @@ func (r *Result) addReport(ctx context.Context, g *game.Game, s *Settings) {
 	}
 	made.Residual = r.Residual
 	r.Report = &Report{made}
+}
+
+// markReport tells the report, if there is one, whether the status lets its point stand for a solution.
+func (r *Result) markReport() {
+	if !r.Report.missing() {
+		r.Report.report.Unsolved = r.Status != Converged && r.Status != Completed
+	}
 }

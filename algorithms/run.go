@@ -36,10 +36,18 @@ func Run(ctx context.Context, g *game.Game, method Method, settings *Settings) (
 	result := newResult(g, method, outcome)
 	if s.Report && outcome.HasAllX {
 		result.addReport(ctx, g, &s)
+		result.markReport()
+	}
+	if result.Iterations == 0 && errors.Is(err, model.ErrNotFinite) && model.Of(g).ByFormulas() {
+		err = fmt.Errorf("%w\n    %s", err, startAdvice)
 	}
 	result.Elapsed = time.Since(began)
 	return result, err
 }
+
+// startAdvice is for a formula that is undefined in the first step. Unlike Solve, a scheme cannot look for another start.
+const startAdvice = `A scheme must start where every formula is defined: give the variables a "start", ` +
+	`or bounds that keep the term defined, such as a positive "lower".`
 
 // checkRun refuses what the settings allow, but Run does not.
 func checkRun(g *game.Game, method Method, s *Settings) error {

@@ -48,7 +48,7 @@ func TestSensitivitiesOfTheDuopoly(t *testing.T) {
 		testutil.Close(t, want[:], []float64{d["cap"][0], d["north.cost"][0]}, 1e-10, name)
 	}
 	assert.Equal(t, 1, strings.Count(r.Report.String(), "Derivatives by cap"))
-	assert.Contains(t, r.Report.String(), "south  0.5  0\n")
+	assert.Regexp(t, `agent +d\(q\) +d\(profit\)\n.*\nsouth +0.5 +0\n`, r.Report.String())
 
 	_, err := algorithms.Solve(t.Context(), testutil.New(t, formulasFrom(t, cappedFormulas)), &algorithms.Settings{Sensitivities: []string{"caps"}})
 	assert.ErrorContains(t, err, `did you mean "cap"`)

@@ -93,6 +93,7 @@ func Solve(ctx context.Context, g *game.Game, settings *Settings) (*Result, erro
 			err = fmt.Errorf("algorithms: %w", err)
 		}
 	}
+	r.markReport()
 	r.Elapsed = time.Since(began)
 	return r, err
 }
@@ -128,10 +129,10 @@ func (r *Result) conclude(m *model.Game, a *solve.Answer, tolerance float64) err
 	case solver.Infeasible:
 		r.Status, r.Certificate = Infeasible, newCertificate(m, a.Certificate)
 		return fmt.Errorf("%w: no point of the local sets meets %s; every point misses a constraint by at least %.3g",
-			ErrInfeasible, r.Certificate.describeConflict(), r.Certificate.Violation)
+			ErrInfeasible, r.Certificate.describeConflict(m), r.Certificate.Violation)
 	case solver.Unbounded:
 		r.Status, r.Certificate = NoEquilibrium, newCertificate(m, a.Certificate)
-		return fmt.Errorf("%w: the agents gain without end by moving %s", ErrNoEquilibrium, report.List("x[%d]", solver.Support(r.Certificate.Direction)))
+		return fmt.Errorf("%w: the agents gain without end by moving %s", ErrNoEquilibrium, r.Certificate.describeDirection(m))
 	}
 	err := fmt.Errorf("%w: %d iterations left a residual of %.3g, above the tolerance %g", ErrLimit, a.Iterations, a.Residual, tolerance)
 	if a.TooLarge != nil {
@@ -158,12 +159,29 @@ func newCertificate(m *model.Game, proof *solver.Certificate) *Certificate {
 	return c
 }
 
-func (c *Certificate) describeConflict() string {
+func (c *Certificate) describeDirection(m *model.Game) string {
+	variables := solver.Support(c.Direction)
+	if m.ByFormulas() {
+		return report.NamerOf(m).ListVariables(variables)
+	}
+	return report.List("x[%d]", variables)
+}
+
+func (c *Certificate) describeConflict(m *model.Game) string {
+	agents := slices.Sorted(maps.Keys(c.OwnConflict))
+	if m.ByFormulas() {
+		return report.NamerOf(m).ListRows(slices.Insert(agents, 0, model.NoOwner), func(owner int) []int {
+			if owner == model.NoOwner {
+				return c.Conflict
+			}
+			return c.OwnConflict[owner]
+		})
+	}
 	var parts []string
 	if c.Conflict != nil {
 		parts = append(parts, "the shared "+report.List("row %d", c.Conflict))
 	}
-	switch agents := slices.Sorted(maps.Keys(c.OwnConflict)); {
+	switch {
 	case len(agents) == 1:
 		parts = append(parts, fmt.Sprintf("agent %d's own %s", agents[0], report.List("row %d", c.OwnConflict[agents[0]])))
 	case len(agents) > 1:

@@ -47,7 +47,7 @@ func TestAChartKeepsNamesAsText(t *testing.T) {
 			texts = append(texts, string(text))
 		}
 	}
-	assert.Subset(t, texts, []string{"a & b", "<b>$x$ </b>", "agent1", "x", "objective", "price", "supply"})
+	assert.Subset(t, texts, []string{"a & b", "<b>$x$ </b>", "agent1", "x", "cost", "price", "supply"})
 	assert.Error(t, Chart{}.Save(path))
 }
 

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/sgne-go/sgne/algorithms"
+	"github.com/sgne-go/sgne/internal/model"
 )
 
 // How much a panel shows.
@@ -50,6 +51,9 @@ func topicsOf(report *algorithms.Report) (topics []*topic, hasErrors bool) {
 		if k.owned {
 			k.name = strings.TrimPrefix(e.Name[len(e.Owner):], ".")
 		}
+		if e.Kind == algorithms.ObjectiveEntry {
+			k.name = model.ItemOf(e).Sense()
+		}
 		t := byKey[k]
 		if t == nil {
 			t = &topic{name: k.name, kind: k.kind}
@@ -63,6 +67,11 @@ func topicsOf(report *algorithms.Report) (topics []*topic, hasErrors bool) {
 	slices.SortStableFunc(topics, func(a, b *topic) int { return slices.Index(order, a.kind) - slices.Index(order, b.kind) })
 	for _, t := range topics {
 		t.removeRounding()
+		// As in the table, an objective leaves the name "profit" or "cost" to whatever else has it.
+		namesake := func(other *topic) bool { return other != t && other.name == t.name }
+		if t.kind == algorithms.ObjectiveEntry && slices.ContainsFunc(topics, namesake) {
+			t.name = "objective"
+		}
 	}
 	return topics, hasErrors
 }

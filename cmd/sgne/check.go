@@ -48,8 +48,10 @@ type jsonFit struct {
 	Reason  string `json:"reason,omitempty"`
 }
 
-func (f jsonFit) verdict() string {
+func (f jsonFit) verdict(estimated bool) string {
 	switch {
+	case f.Reason == "" && estimated:
+		return "yes, if the estimates hold"
 	case f.Reason == "":
 		return "yes"
 	case f.Applies:
@@ -118,6 +120,9 @@ func examine(ctx context.Context, f *gamefile.File) (*jsonCheck, error) {
 	if warning := model.Of(g).Asymmetry(); warning != "" {
 		c.Warnings = append(c.Warnings, warning)
 	}
+	if hasEstimatedConstants(g) {
+		c.Warnings = append(c.Warnings, estimatesWarning)
+	}
 	rows := &model.Of(g).Rows
 	c.OwnConstraints = len(rows.B) - rows.Shared()
 	conflict, err := g.Conflict(ctx)
@@ -136,6 +141,14 @@ func examine(ctx context.Context, f *gamefile.File) (*jsonCheck, error) {
 		c.OwnConflict[agent] = append(c.OwnConflict[agent], r-first)
 	}
 	return c, err
+}
+
+const estimatesWarning = "the gradient is not affine, so the constants are estimates from points near the equilibrium or the start; " +
+	"they may not hold elsewhere, and the game may have no such constants"
+
+func hasEstimatedConstants(g *game.Game) bool {
+	m := model.Of(g)
+	return m.ByFormulas() && m.Market == nil && m.Affine == nil
 }
 
 // monotoneOnlyIfFeasible reports whether η is negative, but no two feasible points show it.
@@ -189,6 +202,19 @@ func examinePoint(ctx context.Context, g *game.Game, x, multipliers []float64) (
 	return p, err
 }
 
+// methodsTable has a line for each method, unless one reason rules them all out.
+func (c *jsonCheck) methodsTable(estimated bool) string {
+	reason := c.Methods[0].Reason
+	if !slices.ContainsFunc(c.Methods, func(m jsonFit) bool { return m.Applies || m.Reason != reason }) {
+		return "no method applies: " + reason + "\n"
+	}
+	lines := []string{"method\tapplies"}
+	for _, m := range c.Methods {
+		lines = append(lines, m.Method+"\t"+m.verdict(estimated))
+	}
+	return table(lines...)
+}
+
 func (c *jsonCheck) table(g *game.Game) string {
 	class := "monotone, but not strongly"
 	switch {
@@ -211,20 +237,23 @@ func (c *jsonCheck) table(g *game.Game) string {
 	if c.OwnConstraints > 0 {
 		size += fmt.Sprintf(", %d that agents own", c.OwnConstraints)
 	}
+	estimated := hasEstimatedConstants(g)
+	constant := func(v number) string {
+		if estimated {
+			return fmt.Sprintf("%.3g, a local estimate", v)
+		}
+		return fmt.Sprintf("%.6g", v)
+	}
 	text := table(
 		"size\t"+size,
-		fmt.Sprintf("monotonicity η\t%.6g (%s)", c.Monotonicity, class),
-		fmt.Sprintf("Lipschitz ℓ\t%.6g", c.Lipschitz),
-		fmt.Sprintf("cocoercivity β\t%.6g", c.Cocoercivity),
+		fmt.Sprintf("monotonicity η\t%s (%s)", constant(c.Monotonicity), class),
+		"Lipschitz ℓ\t"+constant(c.Lipschitz),
+		"cocoercivity β\t"+constant(c.Cocoercivity),
 		"symmetric\t"+symmetric,
 		"feasible\t"+feasible,
 		fmt.Sprintf("graph\tλ₂ = %.6g, λ_N = %.6g", c.Lambda2, c.LambdaN),
 	)
-	lines := []string{"method\tapplies"}
-	for _, m := range c.Methods {
-		lines = append(lines, m.Method+"\t"+m.verdict())
-	}
-	text += "\n" + table(lines...)
+	text += "\n" + c.methodsTable(estimated)
 	for _, warning := range c.Warnings {
 		text += "\nwarning: " + warning + "\n"
 	}
@@ -232,7 +261,7 @@ func (c *jsonCheck) table(g *game.Game) string {
 	if p == nil {
 		return text
 	}
-	lines = []string{"agent\tcost\tbest-response gain"}
+	lines := []string{"agent\tcost\tbest-response gain"}
 	for i, cost := range p.Costs[:min(shown, len(p.Costs))] {
 		label := strconv.Itoa(i)
 		if g.Name(i) != "" {

@@ -103,7 +103,9 @@ const shown = 24
 // resultTable leads with the report, and ends with how it was found.
 func resultTable(r *algorithms.Result) string {
 	residual := fmt.Sprintf("residual\t%.3g", r.Residual)
-	if r.SampleAverage {
+	if math.IsNaN(r.Residual) {
+		residual = "residual\tnot measured"
+	} else if r.SampleAverage {
 		residual += " (of the sample-average game)"
 	}
 	lines := []string{"status\t" + string(r.Status), residual, fmt.Sprint("iterations\t", r.Iterations)}

@@ -103,6 +103,9 @@ func (g *Game) Dim() int { return g.Starts[g.Agents()] }
 // Whole reports whether every agent's data is here.
 func (g *Game) Whole() bool { return g.Last-g.First == g.Agents() }
 
+// ByFormulas reports whether the game is given by formulas, so that its variables and constraints have names.
+func (g *Game) ByFormulas() bool { return g.Operator != nil }
+
 // Owner returns the agent of a variable.
 func (g *Game) Owner(variable int) int {
 	i, _ := slices.BinarySearch(g.Starts, variable+1)

@@ -58,6 +58,25 @@ type Item struct {
 // Len returns the number of entries.
 func (it *Item) Len() int { return max(1, it.Size) }
 
+// Sense returns what people call an objective.
+func (it *Item) Sense() string {
+	if it.Maximized {
+		return "profit"
+	}
+	return "cost"
+}
+
+// An ItemHandle lets internal packages reach the item of a public type that embeds it.
+type ItemHandle struct{ of *Item }
+
+// NewItemHandle returns the handle of an item.
+func NewItemHandle(it *Item) ItemHandle { return ItemHandle{it} }
+
+func (h ItemHandle) item() *Item { return h.of }
+
+// ItemOf returns the item behind a value that embeds an ItemHandle.
+func ItemOf(e interface{ item() *Item }) *Item { return e.item() }
+
 // Namer returns a func that gives the name of number i in a list, which may be nil. One that has
 // none is called by a prefix and its number, with underscores added while another has that name.
 func Namer(given []string, prefix string) func(i int) string {

@@ -30,7 +30,9 @@ func (t *table) bindingBy(multipliers, shown []float64, entries []Entry) (b bind
 	for _, e := range entries {
 		b.rows += e.Len()
 		for at := e.Lo; at < e.Hi; at++ {
-			if !(math.Abs(multipliers[at]) > least) {
+			// At a kink a multiplier is 0, but it moves on the side where the derivatives hold.
+			moves := t.isDerivative && math.Abs(shown[at]) > 0
+			if !(math.Abs(multipliers[at]) > least) && !moves {
 				continue
 			}
 			b.count++
@@ -64,7 +66,7 @@ func (t *table) constraints(families []*family, byEntry vectorTables) (g grid) {
 			rows = t.appendRows(rows, c, byEntry.has(c))
 		}
 	}
-	if t.Bounds != nil && !t.isDerivative {
+	if t.Bounds != nil && !t.isDerivative && !t.Unsolved {
 		for _, f := range families[:agents] {
 			rows = t.appendBounds(rows, f)
 		}
@@ -79,7 +81,11 @@ func (t *table) constraints(families []*family, byEntry vectorTables) (g grid) {
 		rows = append(slices.DeleteFunc(rows, func(row constraintRow) bool { return row.isSlack }), slack...)
 		rows = append(rows[:mostNames], constraintRow{name: fmt.Sprintf("… %d more", more)})
 	}
-	g.addRow("constraint", "binds", "multiplier")
+	state := "binds"
+	if t.Unsolved {
+		state = "holds"
+	}
+	g.addRow("constraint", state, t.heading("multiplier"))
 	for _, row := range rows {
 		g.addRow(row.name, row.binds, row.multipliers)
 	}
@@ -110,6 +116,9 @@ func (t *table) appendRows(rows []constraintRow, c *column, shownAbove bool) []c
 		row := constraintRow{name: names[k], binds: b.describe(), isSlack: b.count == 0}
 		if t.isEquality(entries[0]) {
 			row.binds = "always"
+		}
+		if t.Unsolved {
+			row.binds, row.isSlack = t.holds(entries)
 		}
 		if shownAbove {
 			row.multipliers = "see above"
@@ -184,11 +193,11 @@ func (t *table) listLargest(b binders, nameOwners bool, number func(at int) stri
 }
 
 func (t *table) isEquality(e Entry) bool {
-	if e.TwoSided {
-		return false
-	}
-	m := t.game
-	row := e.Lo - m.Dim()
+	return !e.TwoSided && t.isEqualityRow(e.Lo-t.game.Dim())
+}
+
+func (f *Function) isEqualityRow(row int) bool {
+	m := f.game
 	if row < len(m.Shared.B) {
 		return row >= m.Shared.Inequalities
 	}

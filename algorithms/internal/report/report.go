@@ -21,6 +21,8 @@ type Report struct {
 	// Residual is that of the point. Exact says that the point is a solution to full precision.
 	Residual float64
 	Exact    bool
+	// Unsolved says that the point does not stand for a solution, so its residual is no measure of its error.
+	Unsolved bool
 
 	mu    sync.Mutex
 	index index
@@ -50,23 +52,24 @@ func New(ctx context.Context, m *model.Game, x, multipliers []float64) (*Report,
 // SetBounds gives the report the multipliers of the bounds, which may be nil.
 func (r *Report) SetBounds(bounds []float64) {
 	r.Bounds = bounds
-	r.clearSlack(r.Image)
+	r.clearSlack(r.Image, false)
 }
 
 // SetErrors gives the report its standard errors.
 func (r *Report) SetErrors(errors []float64) {
 	r.Errors = errors
-	r.clearSlack(errors)
+	r.clearSlack(errors, false)
 }
 
 // AddSensitivity gives the report its derivatives by a parameter.
 func (r *Report) AddSensitivity(parameter string, derivatives []float64) {
 	r.Sensitivities = append(r.Sensitivities, Sensitivity{parameter, derivatives})
-	r.clearSlack(derivatives)
+	r.clearSlack(derivatives, true)
 }
 
 // clearSlack removes the rounding from the entries of the constraints that are stated as bounds and are slack.
-func (r *Report) clearSlack(v []float64) {
+// With keepTight, one that is met exactly does not count as slack: its multiplier may be about to leave 0.
+func (r *Report) clearSlack(v []float64, keepTight bool) {
 	if r.Bounds == nil || len(r.twoSided) == 0 {
 		return
 	}
@@ -74,10 +77,16 @@ func (r *Report) clearSlack(v []float64) {
 		if e.BoundAt == 0 {
 			continue
 		}
-		for k, multiplier := range r.Bounds[r.game.Starts[e.Owner]+e.BoundAt:][:e.Len()] {
-			if multiplier == 0 && !math.IsNaN(v[e.Lo+k]) {
+		first := r.game.Starts[e.Owner] + e.BoundAt
+		for k, multiplier := range r.Bounds[first:][:e.Len()] {
+			if multiplier == 0 && !math.IsNaN(v[e.Lo+k]) && !(keepTight && r.onBound(first+k)) {
 				v[e.Lo+k] = 0
 			}
 		}
 	}
+}
+
+func (r *Report) onBound(variable int) bool {
+	lower, upper, _ := r.game.Local.Box.Entry(variable)
+	return r.Image[variable] <= lower || r.Image[variable] >= upper
 }

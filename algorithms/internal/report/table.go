@@ -33,9 +33,12 @@ func (r *Report) Table() string {
 	var out strings.Builder
 	families := r.families()
 	t := &table{Report: r, out: &out, values: r.Image, errors: r.Errors, share: r.roughness()}
+	if r.Unsolved {
+		t.violations = r.violations()
+	}
 	t.write(families)
 	for _, s := range r.Sensitivities {
-		fmt.Fprintf(&out, "Derivatives by %s:\n\n", Label(s.Parameter))
+		fmt.Fprintf(&out, "Derivatives by %s, where d(v) is the change of v for each unit of %[1]s:\n\n", Label(s.Parameter))
 		t.values, t.errors = s.Derivatives, nil
 		t.isDerivative = true
 		t.share = derivativeAccuracy
@@ -53,9 +56,10 @@ func (r *Report) Table() string {
 // derivativeAccuracy is the share of a column's largest derivative that differences may get wrong.
 const derivativeAccuracy = 1e-7
 
-// roughness guesses the relative error of the point from its residual.
+// roughness guesses the relative error of the point from its residual. A point that
+// stands for no solution has no such error, and is shown as it is.
 func (r *Report) roughness() float64 {
-	if r.Exact {
+	if r.Exact || r.Unsolved {
 		return 0
 	}
 	x, _, _ := r.Parts(r.Image)
@@ -72,6 +76,8 @@ type table struct {
 	out            *strings.Builder
 	values, errors []float64
 	isDerivative   bool
+	// violations is set if the point is no solution.
+	violations []float64
 	// share is the relative error of the numbers, apart from that of sampling.
 	share float64
 	// abridged says that something was left out.
@@ -103,6 +109,14 @@ func (t *table) write(families []*family) {
 		t.entries(vectors).write(t.out)
 	}
 	t.constraints(families, byEntry).write(t.out)
+}
+
+// heading marks a name as that of a derivative, if the table has those.
+func (t *table) heading(name string) string {
+	if t.isDerivative {
+		return "d(" + name + ")"
+	}
+	return name
 }
 
 func (t *table) errorAt(at int) float64 {
@@ -172,7 +186,7 @@ func (t *table) members(f *family, columns []*column) grid {
 	g := grid{labels}
 	for _, c := range columns {
 		p := t.precision(c)
-		cells := []string{f.headingOf(c)}
+		cells := []string{t.heading(f.headingOf(c))}
 		for _, e := range c.entries[:rows] {
 			cells = append(cells, t.cell(p, e))
 		}
@@ -187,10 +201,7 @@ func (t *table) members(f *family, columns []*column) grid {
 
 // headingOf calls an objective a profit or a cost, unless something else has that name.
 func (f *family) headingOf(c *column) string {
-	plain := "cost"
-	if c.Maximized {
-		plain = "profit"
-	}
+	plain := c.Sense()
 	if c.Kind != model.Objective || slices.ContainsFunc(f.columns, func(other *column) bool { return other.Name == plain }) {
 		return Label(c.Name)
 	}
@@ -203,7 +214,7 @@ func (t *table) quantities(columns []*column) (g grid) {
 		g.addRow("quantity", "value")
 	}
 	for _, c := range columns {
-		g.addRow(Label(c.Name), t.cell(t.precision(c), c.entries[0]))
+		g.addRow(t.heading(Label(c.Name)), t.cell(t.precision(c), c.entries[0]))
 	}
 	return g
 }
@@ -262,7 +273,7 @@ func (t *table) entries(v *vectors) grid {
 			continue
 		}
 		for _, e := range c.entries {
-			cells := []string{Label(t.Name(e))}
+			cells := []string{t.heading(Label(t.Name(e)))}
 			for at := e.Lo; at < e.Hi; at++ {
 				cells = append(cells, t.number(p, at))
 			}
@@ -282,7 +293,7 @@ func (t *table) acrossMembers(p precision, c *column) grid {
 		}
 	}
 	var g grid
-	g.addRow("mean "+Label(c.Name), "least", "greatest")
+	g.addRow("mean "+t.heading(Label(c.Name)), "least", "greatest")
 	for _, all := range tallies {
 		least, mean, greatest := t.statistics(p, all)
 		g.addRow(mean, least, greatest)
@@ -295,7 +306,7 @@ func (t *table) acrossMembers(p precision, c *column) grid {
 func (t *table) leastMultiplier() float64 {
 	const exactTolerance = 1e-8
 	switch {
-	case math.IsNaN(t.Residual):
+	case t.Unsolved || math.IsNaN(t.Residual):
 		return 0
 	case t.Exact:
 		return min(t.Residual, exactTolerance)

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/sgne-go/sgne/algorithms/internal/report"
 	"github.com/sgne-go/sgne/internal/model"
 	"github.com/sgne-go/sgne/internal/solver"
 	"github.com/sgne-go/sgne/internal/solver/deviation"
@@ -14,15 +15,25 @@ import (
 
 // An objection is an agent's reason to leave a point.
 type objection struct {
+	game  *model.Game
 	agent int
 	// from is the agent's decision at the point.
 	from []float64
 	deviation.Result
 }
 
-func (o *objection) String() string {
-	const shown = 5
-	var moves []string
+// moves describes each change of a variable.
+func (o *objection) moves() (moves []string) {
+	if o.game.ByFormulas() {
+		namer := report.NamerOf(o.game)
+		for j, to := range o.X {
+			name := namer.Variable(o.game.Starts[o.agent] + j)
+			if name != "" && (to != o.from[j] || len(o.X) == 1) {
+				moves = append(moves, fmt.Sprintf("%s from %.6g to %.6g", name, o.from[j], to))
+			}
+		}
+		return moves
+	}
 	for j, to := range o.X {
 		if len(o.X) == 1 {
 			moves = append(moves, fmt.Sprintf("from %.6g to %.6g", o.from[j], to))
@@ -30,6 +41,12 @@ func (o *objection) String() string {
 			moves = append(moves, fmt.Sprintf("its variable %d from %.6g to %.6g", j, o.from[j], to))
 		}
 	}
+	return moves
+}
+
+func (o *objection) String() string {
+	const shown = 5
+	agent, moves := report.Agent(o.game, o.agent), o.moves()
 	way := strings.Join(moves[:min(shown, len(moves))], ", ")
 	if len(moves) > shown {
 		way += fmt.Sprintf(" and %d more", len(moves)-shown)
@@ -37,11 +54,11 @@ func (o *objection) String() string {
 	const opening = "the point has no residual but is no equilibrium"
 	switch {
 	case o.Gain == 0:
-		return fmt.Sprintf("%s: the gradient of agent %d merely underflows, and its cost falls on as it moves %s and beyond", opening, o.agent, way)
+		return fmt.Sprintf("%s: the gradient of %s merely underflows, and its cost falls on as it moves %s and beyond", opening, agent, way)
 	case o.Endless:
-		return fmt.Sprintf("%s: agent %d gains %.6g by moving %s, and more beyond", opening, o.agent, o.Gain, way)
+		return fmt.Sprintf("%s: %s gains %.6g by moving %s, and more beyond", opening, agent, o.Gain, way)
 	}
-	return fmt.Sprintf("%s: agent %d gains %.6g by moving %s", opening, o.agent, o.Gain, way)
+	return fmt.Sprintf("%s: %s gains %.6g by moving %s", opening, agent, o.Gain, way)
 }
 
 const (
@@ -103,7 +120,7 @@ func (v *verdict) object(s *solver.Solution) (worst *objection, err error) {
 			return nil, err
 		}
 		if found.X != nil && (worst == nil || found.Gain > worst.Gain) {
-			worst = &objection{agent: agent, from: s.X[lo:hi], Result: found}
+			worst = &objection{game: m, agent: agent, from: s.X[lo:hi], Result: found}
 		}
 	}
 	return worst, nil

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/sgne-go/sgne/algorithms/internal/report"
 	"github.com/sgne-go/sgne/internal/solver"
 	"github.com/sgne-go/sgne/operator"
 )
@@ -39,6 +40,8 @@ func (v *verdict) review() {
 		v.warnNotConvex(w.Agent)
 	case v.notConvex >= 0:
 		v.warnNotConvex(v.notConvex)
+	case v.Status == solver.Unbounded && m.ByFormulas():
+		// It is proved that there is no equilibrium, so none can have been missed.
 	case w != nil:
 		v.warn("the game is not monotone, so it may have other equilibria, and one may be missed")
 	}
@@ -49,7 +52,7 @@ func (v *verdict) warnNotConvex(agent int) {
 	if v.Status == solver.Converged && v.Shortfall == "" {
 		effect = "this is an equilibrium only as far as a search for better decisions can tell"
 	}
-	v.warn("the cost of agent %d is not convex in its own variables, so %s", agent, effect)
+	v.warn("the cost of %s is not convex in its own variables, so %s", report.Agent(v.solved, agent), effect)
 }
 
 // reviewDifferences warns if the error of a gradient that comes from differences matters.
