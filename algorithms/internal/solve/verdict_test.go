@@ -91,6 +91,7 @@ func TestACostWithNoMinimumIsNotSolved(t *testing.T) {
 			for _, tolerance := range []float64{0, 1e-4} {
 				r, _ := try(t, spec, &algorithms.Settings{Tolerance: tolerance})
 				assert.Contains(t, []algorithms.Status{algorithms.Limit, algorithms.Diverged}, r.Status, "%s by %s to %g: %v", name, form, tolerance, r.X)
+				assert.False(t, saysNotMonotone(r.Warnings), "%s by %s to %g is convex", name, form, tolerance)
 			}
 		}
 	}

@@ -6,6 +6,9 @@ import (
 	"gonum.org/v1/gonum/floats"
 )
 
+// Underflow is the size below which a value may have lost its digits on the way through the subnormal numbers.
+const Underflow = 1e-290
+
 const (
 	// valueRounding is the relative error of a func's value, if nothing in it cancels.
 	valueRounding = 1e-13
@@ -75,7 +78,7 @@ func Witness(f func(dst, x []float64) error, x, y []float64) (product float64, n
 		return floats.Dot(value, step)
 	}
 	product = slope(1) - slope(0)
-	margin := -product - valueRounding*terms
+	margin := -product - valueRounding*terms - Underflow*floats.Norm(step, 1)
 	if !(margin > 0) {
 		return product, false
 	}

@@ -71,6 +71,7 @@ func (l *landscape) explore(d region.Direction, e effort) (f finding) {
 			f.excused = within * float64(1-2*side)
 		}
 	}
+	f.NotConvex = f.NotConvex && plainlyBent(rays)
 	for side, r := range rays {
 		// A tail matters unless the line has something better, elsewhere.
 		if !r.neverRises() || f.X != nil && rays[1-side].gains() || !(line{r, rays[1-side]}).isTail() {
@@ -86,6 +87,32 @@ func (l *landscape) explore(d region.Direction, e effort) (f finding) {
 		f.Endless = r.end == inf
 	}
 	return f
+}
+
+// plainlyBent reports whether some bend of a line is above the rounding of the line's larger readings. Where
+// terms cancel, a tail becomes a staircase, whose treads are too wide for its noise to be measured.
+func plainlyBent(rays [2]*ray) bool {
+	var height, bend float64
+	for _, r := range rays {
+		peak := 0
+		for i, s := range r.samples {
+			if !s.defined() {
+				continue
+			}
+			if s.t <= r.scale {
+				height = max(height, math.Abs(s.reading))
+			}
+			drop := r.drop(r.samples[peak], s)
+			if r.byValues {
+				drop *= r.samples[peak].t
+			}
+			bend = max(bend, drop)
+			if !r.samples[peak].defined() || r.leastSteepness(i) >= r.leastSteepness(peak) {
+				peak = i
+			}
+		}
+	}
+	return bend > rounding*height
 }
 
 // exploreParabola is explore for a quadratic cost, which a few samples describe, and which has no tail.

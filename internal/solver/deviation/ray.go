@@ -67,7 +67,7 @@ func (r *ray) read(t float64) sample {
 	y := r.at(r.direction, t)
 	if !r.byValues {
 		slope, noise := r.slope(y, r.direction)
-		return sample{t: t, reading: slope, noise: noise}
+		return sample{t: t, reading: slope, noise: noise + curvature.Underflow}
 	}
 	value := r.value(y)
 	if value == inf {
@@ -77,7 +77,7 @@ func (r *ray) read(t float64) sample {
 	const shortest = 0x1p-30
 	rise := value - r.base
 	terms := math.Abs(value) + math.Abs(r.base) + math.Abs(rise)/max(t/r.scale, shortest)
-	return sample{t: t, reading: rise, noise: rounding * terms}
+	return sample{t: t, reading: rise, noise: rounding*terms + curvature.Underflow}
 }
 
 // add is read, and keeps the sample.
