@@ -56,12 +56,15 @@ func (r *run) recover() error {
 	return nil
 }
 
+// fewUnknowns bounds the problems that undoDrift takes. It costs about ten solves, which only in those go unnoticed.
+const fewUnknowns = 1000
+
 // undoDrift replaces a solution that is needlessly large. Where the solutions are unbounded, as the multipliers
 // are if the constraints leave no room, the interior point method may drift far along them, which
 // magnifies every rounding error. The proximal point method stays near its start.
 func (r *run) undoDrift() {
 	f, at := r.form, kkt.Point{X: r.best.x, Y: r.y}
-	if r.auxiliary() || r.Strict && r.Status == Converged || !f.standard.Drifted(at, r.Tolerance) {
+	if r.auxiliary() || r.Strict && r.Status == Converged || len(at.X)+len(at.Y) > fewUnknowns || !f.standard.Drifted(at, r.Tolerance) {
 		return
 	}
 	// Whatever goes wrong here, the solution stands.
