@@ -3,6 +3,7 @@ package mcp
 import (
 	"context"
 	"math"
+	"sync/atomic"
 
 	"github.com/sgne-go/sgne/internal/base/box"
 	"github.com/sgne-go/sgne/internal/solver/kkt"
@@ -46,16 +47,26 @@ type classification struct {
 
 // classify sets the states from the point and its value, and moves what is out to its place.
 func (a *activeSet) classify() (c classification) {
-	a.classifyVariables(&c)
+	var moved atomic.Bool
+	changed, residual := a.Chunks.Run(len(a.at.X), func(lo, hi int) [2]float64 {
+		part := a.classifyVariables(lo, hi)
+		if part.moved {
+			moved.Store(true)
+		}
+		return [2]float64{float64(part.changed), part.residual}
+	})
+	c = classification{residual: residual, changed: int(changed), moved: moved.Load()}
 	a.classifyRows(&c)
 	return c
 }
 
-func (a *activeSet) classifyVariables(c *classification) {
-	point, l1 := a.at.X, a.Box.L1
-	n := len(point)
-	lower, upper, states := a.Box.Lower[:n], a.Box.Upper[:n], a.states[:n]
-	sizes, terms, gradient := a.Scale.Point.X[:n], a.Scale.Value.X[:n], a.value.X[:n]
+func (a *activeSet) classifyVariables(lo, hi int) (c classification) {
+	point, l1 := a.at.X[lo:hi], a.Box.L1
+	if l1 != nil {
+		l1 = l1[lo:hi]
+	}
+	lower, upper, states := a.Box.Lower[lo:hi], a.Box.Upper[lo:hi], a.states[lo:hi]
+	sizes, terms, gradient := a.Scale.Point.X[lo:hi], a.Scale.Value.X[lo:hi], a.value.X[lo:hi]
 	for j, x := range point {
 		// The move is found apart from x, which could round it away.
 		step := sizes[j] / terms[j]
@@ -81,6 +92,7 @@ func (a *activeSet) classifyVariables(c *classification) {
 			c.changed++
 		}
 	}
+	return c
 }
 
 func (a *activeSet) classifyRows(c *classification) {
