@@ -209,3 +209,10 @@ func TestSolveRandomMarketsWithRows(t *testing.T) {
 		}
 	})
 }
+
+// An agent's slope is rounding dust over a plateau, which ends in the kink of a penalty.
+func TestADustyPlateauIsNoTail(t *testing.T) {
+	g := plantFamily(family{nonlinear: true}, 1676)
+	r := solve(t, g.byFuncs(t), algorithms.Settings{})
+	assert.LessOrEqual(t, g.judge(r), 1e-8)
+}

@@ -8,6 +8,8 @@ import "math"
 const (
 	// fadeJump is the factor by which a tail must grow over some doubling of the way back. A power below 8 does not.
 	fadeJump = 256
+	// fadeOnset is the factor by which it has grown over the doubling before that. Rounding dust on a plateau has not grown at all.
+	fadeOnset = 2
 	// fadeRange is the growth within which it must do so, before the rest of the cost has a say.
 	fadeRange = 1e14
 	// decay is the share of its steepness that a cost must have lost to count as leveling off.
@@ -132,7 +134,7 @@ func (l line) fades() bool {
 	if last := l.behind.lastDefined(); last >= 0 {
 		room = l.behind.samples[last].t
 	}
-	for excess := first; excess < fadeRange*first; {
+	for before, excess := first, first; excess < fadeRange*first; {
 		back *= 2
 		atEnd := edge-back <= -room
 		if atEnd && !l.ahead.byValues {
@@ -140,9 +142,10 @@ func (l line) fades() bool {
 		}
 		next := l.excessAt(max(edge-back, -room))
 		if next > fadeJump*excess || atEnd {
-			return next > fadeJump*excess && next < inf
+			sudden := !l.ahead.byValues && excess < fadeOnset*before
+			return next > fadeJump*excess && next < inf && !sudden
 		}
-		excess = max(excess, next)
+		before, excess = excess, max(excess, next)
 	}
 	return false
 }
