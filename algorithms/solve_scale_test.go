@@ -56,7 +56,9 @@ func TestSolveGamesWithDust(t *testing.T) {
 	t.Parallel()
 	for seed := range randomGames() / 4 {
 		p, d := plant(seed), newDice(-seed)
-		if p.want == algorithms.Converged && seed%2 == 0 && floats.Max(p.l1) == 0 {
+		// With no bound, nothing but dust might be left, and that is a game in tiny units.
+		bounded := floats.Max(p.lower) > -inf || floats.Min(p.upper) < inf
+		if p.want == algorithms.Converged && seed%2 == 0 && floats.Max(p.l1) == 0 && bounded {
 			x := solve(t, p.definition(), algorithms.Settings{}).X
 			floats.Add(p.offset, times(p.matrix, x))
 			floats.Sub(p.lower, x)
